@@ -1,0 +1,146 @@
+"""What a device is: fields that a case sets, and one statement of its physics and cost."""
+
+import functools
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, get_args, get_origin
+
+import cvxpy as cp
+import numpy as np
+
+from .fields import Curvature, MarketName, Price, Strict, Varying, marker
+from .window import Values, Window
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Store:
+    """Energy that a device holds from step to step, which the slow timescale puts a worth on.
+
+    `level` is a variable, carried as the state of the same name; `balance` is its equation, written `level == ...`.
+    `rise` and `fall` are the most that one step can add or remove.
+    """
+
+    market: str
+    level: cp.Variable
+    balance: cp.Constraint
+    capacity: Any
+    minimum: Any
+    rise: Any
+    fall: Any
+    charge: Any
+    discharge: Any
+
+
+@dataclass(frozen=True)
+class Model:
+    """A device over a window. Every expression has one row a step, and all but `cost` and cones are affine."""
+
+    takes: Mapping[str, Any]  # power taken from each market; negative when given
+    cost: Any = 0.0  # per hour; convex
+    constraints: Sequence[cp.Constraint] = ()
+    exclusive: Sequence[tuple[cp.Variable, cp.Variable]] = ()  # opposite flows, never both in one step
+    state: Mapping[str, Any] = field(default_factory=dict)  # what each state is after each step
+    store: Store | None = None
+    unserved: Any = None  # power asked for and not delivered
+    records: Mapping[str, Any] = field(default_factory=dict)  # rows for details.csv
+    finish: Callable[[Values], None] | None = None  # sees the solution before it is carried out
+
+
+@dataclass(frozen=True)
+class Setting:
+    """Where and when a case runs, for devices that read files or clock times."""
+
+    folder: Path
+    edges: "pd.DatetimeIndex"  # the start of every step, then the end of the last
+    unit: str
+    warn: Callable[[str], None]
+
+
+class Device(Strict):
+    """Base of all devices. A subclass with a field `type: Literal["name"]` can be used in a case by that name."""
+
+    kinds: ClassVar[dict[str, type["Device"]]] = {}
+    data_fields: ClassVar[tuple[str, ...]] = ()  # read only by `initial_state` and derived values: not shape
+
+    type: str
+    ahead: bool = False
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **settings: Any) -> None:
+        annotation = cls.model_fields["type"].annotation
+        if get_origin(annotation) is Literal and "type" in cls.__annotations__:
+            Device.kinds[get_args(annotation)[0]] = cls
+
+    def model(self, window: Window) -> Model:
+        """State the device. Here each `Quantity` field of `self` is a cvxpy parameter with one value a step."""
+        raise NotImplementedError(f"{type(self).__name__} does not define model()")
+
+    def initial_state(self) -> Mapping[str, Any]:
+        """The numbers or vectors that the device carries from step to step, before the first."""
+        return {}
+
+    def prepare(self, setting: Setting) -> Self:
+        """The device as it will run. Read files and warn here; a `ValueError` is reported with the device's place."""
+        return self
+
+    def needs(self) -> set[str]:
+        """What a method must be able to solve, beyond a QP: "integers" or "cones"."""
+        return set()
+
+    def shape(self) -> tuple[Any, ...]:
+        """Devices of equal shape share one compiled model."""
+        values = self.__dict__
+        quantities, markets, others = field_kinds(type(self))
+        return (
+            type(self),
+            *[values[name] is None for name in quantities],
+            *[str if type(values[name]) is str else repr(rename(values[name], lambda _: "")) for name in markets],
+            *[repr(values[name]) for name in others if name not in self.data_fields],
+            *[(name, np.size(value)) for name, value in self.initial_state().items()],
+        )
+
+    def markets(self) -> Iterator[tuple[str, str]]:
+        """Each market that the device names, after the key that names it."""
+        for name in field_kinds(type(self))[1]:
+            value = self.__dict__[name]
+            named = [value] if isinstance(value, str) else value.values() if isinstance(value, dict) else value or ()
+            for market in named:
+                yield name.removesuffix("_"), market
+
+    def series(self) -> Iterator[tuple[str, str, Varying]]:
+        """Each series that the device names, after the key that names it, and the range that it must keep."""
+        for name, varying in field_kinds(type(self))[0].items():
+            if isinstance(value := self.__dict__[name], str):
+                yield name, value, varying
+
+
+class Costed(Device):
+    """A device with a linear and a quadratic cost on its main quantity."""
+
+    cost: Price = 0.0
+    cost_quadratic: Curvature = 0.0
+
+    def running_cost(self, quantity: cp.Variable) -> cp.Expression:
+        return cp.multiply(self.cost, quantity) + cp.multiply(self.cost_quadratic, cp.square(quantity))
+
+
+@functools.cache
+def field_kinds(kind: type[Device]) -> tuple[dict[str, Varying], list[str], list[str]]:
+    """A device class's quantities, its market fields, and the rest."""
+    marks = {name: [info.annotation, *info.metadata] for name, info in kind.model_fields.items()}
+    quantities = {name: varying for name, found in marks.items() if (varying := marker(found, Varying))}
+    markets = [name for name, found in marks.items() if marker(found, MarketName)]
+    return quantities, markets, [name for name in marks if name not in quantities and name not in markets]
+
+
+def rename(markets: Any, new: Callable[[str], str]) -> Any:
+    """The value of a market field with each name replaced, in the order of `Device.markets`."""
+    if isinstance(markets, dict):
+        return {key: new(name) for key, name in markets.items()}
+    if isinstance(markets, list):
+        return [new(name) for name in markets]
+    return None if markets is None else new(markets)

@@ -1,0 +1,17 @@
+from typing import Literal
+
+from ..device import Costed, Model
+from ..fields import Limit, Market
+from ..window import Window
+
+
+class Renewable(Costed):
+    """Sun or wind, which may be curtailed: 0 ≤ output ≤ available."""
+
+    type: Literal["renewable"] = "renewable"
+    market: Market
+    available: Limit
+
+    def model(self, window: Window) -> Model:
+        output = window.variable(high=self.available)
+        return Model(takes={self.market: -output}, cost=self.running_cost(output))

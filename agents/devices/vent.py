@@ -1,0 +1,17 @@
+from typing import Literal
+
+from ..device import Costed, Model
+from ..fields import Limit, Market
+from ..window import Window
+
+
+class Vent(Costed):
+    """Discards energy: 0 ≤ discarded ≤ max."""
+
+    type: Literal["vent"] = "vent"
+    market: Market
+    max: Limit | None = None
+
+    def model(self, window: Window) -> Model:
+        discarded = window.variable(high=self.max)
+        return Model(takes={self.market: discarded}, cost=self.running_cost(discarded))

@@ -1,0 +1,140 @@
+"""One window of a fleet, in numbers."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ..protocols.messages import Span, StoreReport, Worth
+from ..protocols.wire import Array
+from .layout import Layout, joined
+from .program import Affine, Program, entry_rows
+from .window import Values
+
+
+class Problem:
+    """The objective is a cost per hour, summed over the steps, so that the dual of a balance is a price per energy.
+
+    `program` has no prices in it: the power of each pair of agent and shared market is `pairs(x)`.
+    """
+
+    def __init__(
+        self, layout: Layout, span: Span, state: list[dict[str, Array]], values: list[Values], worth: Worth | None
+    ) -> None:
+        self.layout, self.span, self.state, self.values = layout, span, state, values
+        self._entries = entries = joined(
+            (template.entries(own) for template, own in zip(layout.templates, values, strict=True)), float
+        )
+        vectors = {name: pattern.offset(entries) for name, pattern in layout.vectors.items()}
+        self.cost = layout.cost.fill(entries)
+        self._linear, self._quadratic = vectors["linear"], vectors["quadratic"]
+        linear = self._linear + np.bincount(self.cost.matrix.indices, self.cost.matrix.data, layout.size)
+        quadratic = self._quadratic.copy()
+        lower = np.where(layout.has_lower, vectors["lower"], -np.inf)
+        upper = np.where(layout.has_upper, vectors["upper"], np.inf)
+        self.facts = layout.readouts.offset(entries)  # right for the readouts that depend on no variable
+        if worth is not None and len(layout.store_device):
+            slices = layout.stores("worth")
+            width = self.facts[layout.stores("capacity")[:, -1:]] / slices.shape[1]
+            linear[slices] -= worth.high / layout.hours
+            quadratic[slices] += (worth.high - worth.low) / np.where(width > 0, width, np.inf) / layout.hours
+            if slices.shape[1] > 1:
+                lower[slices], upper[slices] = 0, width
+        rows = layout.rows.fill(entries)
+        self.program = Program(
+            quadratic,
+            linear,
+            lower,
+            upper,
+            rows.matrix,
+            low=-rows.offset,
+            high=np.where(layout.equality, -rows.offset, np.inf),
+            constant=float(self.cost.offset.sum()),
+            integer=layout.integer if layout.integer.any() else None,
+            cones=layout.cones.fill(entries) if len(layout.cone_sizes) else None,
+            cone_sizes=layout.cone_sizes,
+        )
+
+    @cached_property
+    def pairs(self) -> Affine:
+        return self.layout.pairs.fill(self._entries)
+
+    @cached_property
+    def takes(self) -> Affine:
+        return self.layout.takes.fill(self._entries)
+
+    @cached_property
+    def readouts(self) -> Affine:
+        return self.layout.readouts.fill(self._entries)
+
+    def close(self, columns: Array) -> None:
+        """Hold some flows at zero."""
+        upper = self.program.upper.copy()
+        upper[columns] = self.program.lower[columns].clip(min=0)
+        self.program = replace(self.program, upper=upper)
+
+    def costs(self, x: Array) -> Array:
+        """What each agent's devices really cost in each step."""
+        layout = self.layout
+        curved = (0.5 * self._quadratic * x + self._linear) * x
+        cell = layout.agent * layout.steps + np.minimum(layout.step, layout.steps - 1)
+        return (self.cost(x) + np.bincount(cell, curved, len(self.cost.offset))).reshape(-1, layout.steps) * layout.hours
+
+    def ranges(self, flows: Affine) -> Array:
+        """How far each item of `pairs` or `takes` can move at most, by the bounds of its variables alone."""
+        matrix = flows.matrix
+        widths = (self.program.upper - self.program.lower)[matrix.indices]
+        terms = np.abs(matrix.data) * np.where(matrix.data != 0, widths, 0)
+        return np.bincount(entry_rows(matrix), terms, matrix.shape[0]).reshape(-1, self.layout.steps).max(axis=1)
+
+    @cached_property
+    def given(self) -> Array:
+        """For each port, the size of the flow that the device does not choose, such as a load's demand."""
+        layout, program = self.layout, self.program
+        fixed = np.abs(layout.takes.offset(self._entries)).reshape(-1, layout.steps).max(axis=1)
+        # A load that is split between markets has its demand in an equation of its own.
+        own = slice(layout.first_balance)
+        asked = np.zeros(len(layout.names))
+        np.maximum.at(asked, layout.row_device, np.abs(program.low[own]) * layout.equality[own])
+        asked[layout.store_device] = 0
+        shares = asked / np.bincount(layout.port_device, minlength=len(asked)).clip(min=1)
+        return np.maximum(fixed, np.minimum(shares[layout.port_device], self.ranges(self.takes)))
+
+    @cached_property
+    def power(self) -> float:
+        """A typical power: the largest demand on a market, or where there is none the median limit."""
+        demand = np.bincount(self.layout.port_market, self.given).max(initial=0)
+        limits = self.ranges(self.takes)
+        limits = limits[np.isfinite(limits) & (limits > 0)]
+        middle = float(np.quantile(limits, 0.5, method="lower")) if len(limits) else 0.0
+        return float(max(demand, min(middle, 100 * demand)) if demand > 0 else middle) or 1.0
+
+    @property
+    def price(self) -> float:
+        """A typical marginal cost, or 0 where nothing costs anything."""
+        scale, program = self.scale(), self.program
+        margins = (np.abs(program.linear) + program.quadratic * scale)[(self.layout.scale == 0) & (program.upper > 0)]
+        return float(np.quantile(margins[margins > 0], 0.5, method="lower")) if margins.any() else 0.0
+
+    def scale(self, power: float | Array | None = None) -> Array:
+        """Each variable's typical size: its own limit, within three orders of magnitude below `power`."""
+        power = self.power if power is None else power
+        limit = np.maximum(np.abs(self.program.lower), np.abs(self.program.upper))
+        sized = np.where(limit > 0, np.minimum(np.maximum(limit, 1e-3 * power), power), power)
+        return np.where(self.layout.scale > 0, self.layout.scale, sized)
+
+    def levels_before(self) -> Array:
+        """Each store's level when the window starts."""
+        levels = np.zeros(len(self.layout.names))
+        for group, template, own in zip(self.layout.groups, self.layout.templates, self.state, strict=True):
+            if template.model.store:
+                levels[group.positions] = own["level"][:, 0]
+        return levels[self.layout.store_device]
+
+    def report(self, step: int, levels: Array, marginal: Array) -> StoreReport:
+        layout = self.layout
+        capacity, floor, rise, fall = (
+            self.facts[layout.stores(name)[:, step]] for name in ("capacity", "minimum", "rise", "fall")
+        )
+        whole = np.where(capacity > 0, capacity, np.inf)
+        return StoreReport(layout.store_market, levels / whole, floor / whole, rise / whole, fall / whole, marginal)

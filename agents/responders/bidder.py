@@ -1,0 +1,127 @@
+"""Answering a price with a quantity: each agent's own QP, smoothed around its last answer."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...protocols.quotes import Bid, Quote, Smoothing
+from ...protocols.wire import Array
+from ..diagnosis import check, why_infeasible
+from ..problem import Problem
+from ..program import Affine, Program, Scaled, Solution
+from ..responder import Responder
+from ..solvers.osqp import WarmQp
+
+
+class Bidder(Responder):
+    """Minimises cost + price · z + (z − centre)² / 2γ, where z is the power of each pair of agent and market.
+
+    z gets variables of its own, so a new price or centre changes one slice of one vector.
+    """
+
+    handles = (Quote,)
+
+    def __init__(self) -> None:
+        self.qp = WarmQp()
+        self.problem: Problem | None = None
+        self.smoothing: Smoothing | None = None
+
+    def load(self, problem: Problem) -> None:
+        layout, program = problem.layout, problem.program
+        if (program.lower > program.upper).any():
+            raise why_infeasible(problem)
+        if self.problem is None:
+            self.power = problem.pairs.offset.reshape(-1, layout.steps)
+        else:
+            moved = max(problem.span.start - self.problem.span.start, 0)
+            self.power = self.power[:, np.minimum(np.arange(layout.steps) + moved, self.power.shape[1] - 1)]
+        self.problem, self.centre = problem, self.power
+        self.ranges = problem.ranges(problem.pairs)
+        self.market = layout.pair_market
+        self.cells = (self.market[:, None] * layout.steps + np.arange(layout.steps)).ravel()
+        self.shape = len(layout.markets), layout.steps
+        self.own = slice(layout.size, None)
+        self.extended = _with_powers(program, problem.pairs)
+        self.stale = True
+
+    def answer(self, message: Quote) -> Bid:
+        if message.recentre:
+            self.centre = self.power
+        slope = None
+        if message.smoothing is not None or self.stale:
+            self.smoothing = message.smoothing or self.smoothing
+            slope = self._smooth()
+        self.linear[self.own] = ((message.prices[self.market] - self.centre * self.stiffness) * self.weight).ravel()
+        self.found = found = self.qp.solve(self.linear)
+        if found.status != "optimal":
+            assert self.problem is not None
+            check(self.problem, found)
+        self.power = power = found.x[self.own].reshape(self.centre.shape) * self.unit
+        moved = power - self.centre
+        pull = moved * self.stiffness
+        net, taken = self._by_market(power), self._by_market(np.maximum(power, 0))
+        largest = float(np.abs(pull * self.free).max(initial=0))
+        return Bid(net, taken, largest, float(np.vdot(pull, moved)), found.status == "optimal", slope)
+
+    def solution(self) -> Solution:
+        assert self.problem is not None
+        layout = self.problem.layout
+        whole = self.scaled.restore(self.found)
+        rows = len(layout.row_agent)
+        return Solution(whole.status, whole.x[: layout.size], whole.duals[:rows] * self.money[layout.row_agent])
+
+    def _by_market(self, power: Array) -> Array:
+        if len(power) == self.shape[0] and len(self.money) == 1:
+            return power
+        return np.bincount(self.cells, power.ravel(), self.shape[0] * self.shape[1]).reshape(self.shape)
+
+    def _smooth(self) -> Array:
+        """Scale each agent by its own size so that its smoothing has a curvature near 1, and load the result."""
+        assert self.problem is not None and self.smoothing is not None
+        problem, layout, band = self.problem, self.problem.layout, self.smoothing.band
+        volume = self.smoothing.volume[self.market]
+        free = self.ranges > 0
+        reach = np.where(free, np.clip(self.ranges, 1e-4 * volume, volume), volume)
+        size = np.zeros(len(layout.agents))
+        np.maximum.at(size, layout.pair_agent, reach * free)
+        if not size.all():
+            size[size == 0] = problem.power
+        self.money = size * band
+        pair_money = self.money[layout.pair_agent]
+        self.free = free[:, None]
+        self.unit = reach[:, None]
+        self.stiffness = (free * band / reach)[:, None]
+        self.weight = (free * reach / pair_money)[:, None]
+        money, program = self.money[layout.agent], problem.program
+        self.extended.quadratic[: layout.size] = program.quadratic / money
+        self.extended.linear[: layout.size] = program.linear / money
+        self.extended.quadratic[self.own] = (self.stiffness[:, 0] / pair_money).repeat(layout.steps)
+        scale = np.concatenate([problem.scale(size[layout.agent]), reach.repeat(layout.steps)])
+        self.scaled = Scaled(self.extended, scale, money=1.0)
+        self.linear = self.scaled.program.linear.copy()
+        self.qp.load(self.scaled.program)
+        self.stale = False
+        return np.bincount(self.market, free * reach / band, self.shape[0])
+
+
+def _with_powers(program: Program, pairs: Affine) -> Program:
+    """The program with a free variable z for each row of `pairs`, tied to it by pairs(x) − z = 0."""
+    own, flows, count = program.matrix, pairs.matrix, len(pairs.offset)
+    width = own.shape[1] + count
+    data = np.concatenate([own.data, np.insert(flows.data, flows.indptr[1:], -1.0)])
+    indices = np.concatenate([own.indices, np.insert(flows.indices, flows.indptr[1:], np.arange(own.shape[1], width))])
+    starts = np.concatenate([own.indptr, own.nnz + flows.indptr[1:] + np.arange(1, count + 1)])
+    cones, free = program.cones, np.full(count, np.inf)
+    if cones is not None:
+        wide = cones.matrix
+        cones = Affine(sp.csr_array((wide.data, wide.indices, wide.indptr), (wide.shape[0], width)), cones.offset)
+    return Program(
+        quadratic=np.zeros(width),
+        linear=np.zeros(width),
+        lower=np.concatenate([program.lower, -free]),
+        upper=np.concatenate([program.upper, free]),
+        matrix=sp.csr_array((data, indices, starts), (own.shape[0] + count, width)),
+        low=np.concatenate([program.low, -pairs.offset]),
+        high=np.concatenate([program.high, -pairs.offset]),
+        cones=cones,
+        cone_sizes=program.cone_sizes,
+    )

@@ -1,0 +1,49 @@
+"""Quadratic and conic programs from cold, by Clarabel."""
+
+import clarabel
+import numpy as np
+import scipy.sparse as sp
+
+from ..program import Program, Solution
+
+TOLERANCE = 1e-10
+ACCEPTED = 1e-7  # where rounding stops it short of TOLERANCE
+ITERATIONS = 200
+
+
+def solve(program: Program) -> Solution:
+    size = len(program.linear)
+    rows = sp.vstack([program.matrix, sp.eye_array(size, format="csr")], format="csr")
+    low, high = np.r_[program.low, program.lower], np.r_[program.high, program.upper]
+    equal = np.flatnonzero(low == high)
+    capped = np.flatnonzero((low != high) & np.isfinite(high))
+    floored = np.flatnonzero((low != high) & np.isfinite(low))
+    picked = np.r_[equal, capped, floored]
+    sign = np.r_[np.ones(len(equal) + len(capped)), -np.ones(len(floored))]
+    matrix, bound = rows[picked], np.r_[high[equal], high[capped], -low[floored]]
+    matrix.data *= np.repeat(sign, np.diff(matrix.indptr))
+    # A limit far above the park's size, such as 1e9 for "none", would swamp the residuals of the others.
+    weight = 1 / np.maximum(1, np.abs(bound) / 100)
+    matrix.data *= np.repeat(weight, np.diff(matrix.indptr))
+    bound = bound * weight
+    cones = [clarabel.ZeroConeT(len(equal)), clarabel.NonnegativeConeT(len(capped) + len(floored))]
+    if program.cones is not None:
+        matrix, bound = sp.vstack([matrix, -program.cones.matrix]), np.r_[bound, program.cones.offset]
+        cones += [clarabel.SecondOrderConeT(int(size)) for size in program.cone_sizes]
+
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.max_iter = ITERATIONS
+    settings.max_threads = 1
+    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = TOLERANCE
+    settings.reduced_tol_feas = settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = ACCEPTED
+    curvature = sp.csc_matrix((program.quadratic, np.arange(size), np.arange(size + 1)), (size, size))
+    found = clarabel.DefaultSolver(curvature, program.linear, sp.csc_matrix(matrix), bound, cones, settings).solve()
+
+    duals = np.bincount(picked, -sign * weight * np.array(found.z)[: len(picked)], len(low))[: len(program.low)]
+    x, status = np.array(found.x), str(found.status).removeprefix("Almost")
+    if status == "PrimalInfeasible":
+        return Solution("infeasible", x, duals)
+    if status == "DualInfeasible":
+        return Solution("unbounded", x, duals)
+    return Solution("optimal" if status == "Solved" else "inaccurate", x, duals)

@@ -1,0 +1,75 @@
+"""A quadratic program that stays set up and warm in OSQP while its vectors change."""
+
+from dataclasses import replace
+
+import numpy as np
+import osqp
+import scipy.sparse as sp
+
+from ...protocols.wire import Array
+from ..program import Program, Solution
+from . import clarabel
+
+SETTINGS = {
+    "verbose": False,
+    "polishing": False,  # it prints when no constraint is active, whatever `verbose` says
+    "eps_abs": 1e-9,
+    "eps_rel": 1e-13,
+    "check_dualgap": False,
+    "check_termination": 10,
+    "adaptive_rho_interval": 50,  # by iterations, not by the clock, so that runs repeat exactly
+    "scaling": 0,  # the program comes scaled
+    "rho": 1.0,
+    "max_iter": 4000,
+}
+SOLVED = int(osqp.SolverStatus.OSQP_SOLVED)
+
+
+class WarmQp:
+    """Solves one well-scaled program again and again. What OSQP cannot finish, and any cone, goes to Clarabel."""
+
+    def __init__(self) -> None:
+        self.solver: osqp.OSQP | None = None
+        self.program: Program | None = None
+
+    def load(self, program: Program) -> None:
+        """Take new numbers. OSQP is set up again only if the matrix has another pattern."""
+        old, self.program = self.program, program
+        if program.cones is not None:
+            return
+        matrix, size = program.matrix, len(program.linear)
+        low, high = np.concatenate([program.low, program.lower]), np.concatenate([program.high, program.upper])
+        if self.solver is None or old is None or not _same_pattern(old.matrix, matrix):
+            numbered = sp.csr_array((np.arange(1.0, matrix.nnz + 1), matrix.indices, matrix.indptr), matrix.shape)
+            stacked = sp.csc_matrix(sp.vstack([numbered, (matrix.nnz + 1) * sp.eye_array(size)]))
+            stacked.sort_indices()
+            self._order = stacked.data.astype(int) - 1
+            stacked.data = np.append(matrix.data, 1.0)[self._order]
+            curvature = sp.csc_matrix((program.quadratic.copy(), np.arange(size), np.arange(size + 1)), (size, size))
+            self.solver = osqp.OSQP()
+            self.solver.setup(curvature, program.linear, stacked, low, high, **SETTINGS)
+        else:
+            self.solver.update(l=low, u=high, Px=program.quadratic, Ax=np.append(matrix.data, 1.0)[self._order])
+
+    def solve(self, linear: Array) -> Solution:
+        assert self.program is not None
+        rows = len(self.program.low)
+        if self.solver is not None:
+            self.solver.update(q=linear)
+            found = self.solver.solve(raise_error=False)
+            if found.info.status_val == SOLVED:
+                return Solution("optimal", found.x, -found.y[:rows])
+        solution = clarabel.solve(replace(self.program, linear=linear))
+        if self.solver is not None and solution.status == "optimal":
+            on_bounds = self.program.matrix.T @ solution.duals - linear - self.program.quadratic * solution.x
+            self.solver.update_settings(rho=SETTINGS["rho"])
+            self.solver.warm_start(solution.x, np.concatenate([-solution.duals, on_bounds]))
+        return solution
+
+
+def _same_pattern(one: sp.csr_array, other: sp.csr_array) -> bool:
+    return (
+        one.shape == other.shape
+        and np.array_equal(one.indptr, other.indptr)
+        and np.array_equal(one.indices, other.indices)
+    )

@@ -1,0 +1,107 @@
+"""The two things that a device's author works with: the symbolic window, and the numbers behind it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from ..protocols.messages import Span
+from ..protocols.wire import Array
+
+
+class Values:
+    """The numbers of all like devices over one window: a row a device.
+
+    Each `Quantity` field is an attribute with a column a step, and each state one with a column a component.
+    In `Model.finish`, `values[variable]` is the solution, and may be changed in place.
+    """
+
+    def __init__(self, devices: Sequence[Any], span: Span, hours: float, arrays: Mapping[str, Array]) -> None:
+        self.__dict__.update(arrays)
+        self.devices = devices
+        self.span = span
+        self.hours = hours
+        self.symbols: dict[int, Array] = {}
+        self.records: dict[str, Array] = {}
+        self.warnings: list[tuple[int, str]] = []
+
+    def __getattr__(self, name: str) -> Array:
+        raise AttributeError(f"{name!r} is neither a quantity nor a state of this device")
+
+    def __getitem__(self, symbol: cp.Expression) -> Array:
+        return self.symbols[symbol.id]
+
+    def record(self, name: str, values: Array) -> None:
+        """Add rows to details.csv."""
+        self.records[name] = values
+
+    def warn(self, device: int, text: str) -> None:
+        """Tell the user something about the device in this row."""
+        self.warnings.append((device, text))
+
+
+@dataclass(frozen=True)
+class Decision:
+    variable: cp.Variable
+    low: Any
+    high: Any
+    integer: bool
+    ahead: bool
+    scale: float | None
+
+
+class Window:
+    """`steps` steps of `hours` each. It hands out variables and parameters, and remembers them."""
+
+    def __init__(self, steps: int, hours: float, states: Mapping[str, int]) -> None:
+        self.steps = steps
+        self.hours = hours
+        self.decisions: list[Decision] = []
+        self.parameters: list[tuple[cp.Parameter, Callable[[Values], Any]]] = []
+        self._states = states
+
+    def variable(
+        self,
+        low: Any = 0.0,
+        high: Any = None,
+        *,
+        width: int | None = None,
+        integer: bool = False,
+        ahead: bool = False,
+        scale: float | None = None,
+    ) -> cp.Variable:
+        """One decision a step, or a row of `width`. None leaves a side unbounded.
+
+        `ahead` decides it before the scenario is known. Give a typical size as `scale` unless it is a power or
+        an energy.
+        """
+        variable = cp.Variable(self.steps if width is None else (self.steps, width))
+        self.decisions.append(Decision(variable, low, high, integer, ahead, 1.0 if integer else scale))
+        return variable
+
+    def derive(
+        self, formula: Callable[[Values], Any], *, shape: tuple[int, ...] | None = None, nonneg: bool = False
+    ) -> cp.Parameter:
+        """A parameter worked out in numpy for each window: one value a step, or of the given shape.
+
+        Use it for any arithmetic among quantities and states, which cvxpy cannot keep compiled.
+        """
+        parameter = cp.Parameter(shape or self.steps, nonneg=nonneg)
+        self.parameters.append((parameter, formula))
+        return parameter
+
+    def state(self, name: str) -> cp.Parameter:
+        """A state of `Device.initial_state`, as it is when the window starts: always a vector."""
+        return self.derive(lambda values: getattr(values, name), shape=(self._states[name],))
+
+    def earlier(self, expression: cp.Expression, first: Any = 0.0) -> cp.Expression:
+        """An expression one step ago, with `first` before the first step."""
+        head = cp.reshape(first, (1,), order="F")
+        return cp.hstack([head, expression[:-1]]) if self.steps > 1 else head
+
+    @property
+    def first(self) -> Array:
+        """1 in the first step, 0 in the others."""
+        return np.eye(1, self.steps)[0]

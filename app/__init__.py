@@ -1,0 +1,35 @@
+"""Coordinate an industrial park's energy hubs, factories and stores by prices."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from parkwatt.api import run as run
+    from parkwatt.protocols.errors import InfeasibleError as InfeasibleError
+    from parkwatt.protocols.errors import InputError as InputError
+    from parkwatt.protocols.errors import ParkwattError as ParkwattError
+    from parkwatt.results.result import Result as Result
+    from parkwatt.scenarios.case import Case as Case
+
+# Each name is imported on first use, so that `parkwatt --help` is instant and an actor loads only what it needs.
+_HOMES = {
+    "run": "api",
+    "Case": "scenarios.case",
+    "Result": "results.result",
+    "ParkwattError": "protocols.errors",
+    "InputError": "protocols.errors",
+    "InfeasibleError": "protocols.errors",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("parkwatt")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'parkwatt' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"parkwatt.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

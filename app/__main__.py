@@ -1,0 +1,3 @@
+from parkwatt.cli import main
+
+main()

@@ -1,0 +1,44 @@
+"""The command line. Each command is a file in `commands`, which imports what is heavy only once it runs."""
+
+import importlib
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+import parkwatt
+from parkwatt.protocols.errors import ParkwattError
+
+INTERRUPTED = 130
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"parkwatt {parkwatt.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Coordinate an industrial park's energy hubs, factories and stores by prices."""
+
+
+def main() -> None:
+    importlib.import_module("parkwatt.commands")
+    # Both end a run the same way, even where the shell has told a background job to ignore Ctrl-C.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="parkwatt")
+    except (ParkwattError, OSError) as error:
+        from parkwatt.terminal import alert
+
+        alert("error", error)
+        sys.exit(getattr(error, "exit_status", 1))
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)

@@ -1,0 +1,73 @@
+import itertools
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from parkwatt.cli import INTERRUPTED, app
+
+NOT_CONVERGED = 4
+CaseArgument = Annotated[str, typer.Argument(metavar="CASE", help="A YAML or JSON file, or a bundled case's name.")]
+
+
+def _option(text: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=text, metavar=metavar, show_default=False)
+
+
+@app.command()
+def run(
+    context: typer.Context,
+    case: CaseArgument,
+    out: Annotated[Path | None, _option("The run folder. Default: a new one under runs/.", "DIR")] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the run in DIR.")] = False,
+    method: Annotated[str | None, _option("auto (default), fista, gradient or central.")] = None,
+    backend: Annotated[str | None, _option("ray (default), or inline for one process.")] = None,
+    horizon: Annotated[str | None, _option("Steps that each decision sees: 1 (default), N or all.")] = None,
+    storage: Annotated[str | None, _option("The worth of stored energy: drift (default), paper or none.")] = None,
+    steps: Annotated[int | None, _option("Run only the first N steps.", "N")] = None,
+    seed: Annotated[int | None, _option("Fixes every random draw.", "S")] = None,
+    tolerance: Annotated[float | None, _option("Imbalance allowed, as a share of what is taken. Default 1e-5.")] = None,
+    max_rounds: Annotated[int | None, _option("Rounds allowed for one decision.", "N")] = None,
+) -> None:
+    """Run a case, and write its run folder. Options override the case's `run:` settings."""
+    from parkwatt.api import run_into
+    from parkwatt.terminal import alert
+
+    options = {name: value for name, value in context.params.items() if name not in ("case", "out", "overwrite")}
+    out = out or new_folder(Path(case).stem)
+    try:
+        summary = run_into(out, case, options, overwrite, progress=True).summary
+    except KeyboardInterrupt:
+        alert("interrupted", f"the finished steps are in {out}" if out.is_dir() else "no step had finished")
+        raise typer.Exit(INTERRUPTED) from None
+    for text in summary["warnings"]:
+        alert("warning", text)
+    _show_summary(summary, out)
+    if summary["status"] != "converged":
+        count = f"{summary['steps_not_converged']} of {summary['steps']} steps did not converge"
+        alert("error", "\n".join([f"{count}; they are marked in {out / 'steps.csv'}", *summary["faults"][:3]]))
+        raise typer.Exit(NOT_CONVERGED)
+
+
+def new_folder(name: str) -> Path:
+    paths = (Path("runs", name if n == 1 else f"{name}-{n}") for n in itertools.count(1))
+    return next(path for path in paths if not path.exists())
+
+
+def _show_summary(summary: dict[str, Any], out: Path) -> None:
+    from parkwatt.terminal import show_table
+
+    unit, rounds, seconds = summary["unit"], summary["rounds"], summary["seconds"]
+    rows = [
+        ("status", f"{summary['status'].replace('_', ' ')}: {summary['steps']} steps by {summary['method']}"),
+        ("cost", f"{summary['cost']:,.2f} {summary['currency']}"),
+        *([("gap", f"{summary['gap']:.3%}")] if "gap" in summary else []),
+        ("stored change", f"{summary['stored_change']:+,.3f} {unit}h"),
+        *([("unserved", f"{summary['unserved']:,.3f} {unit}h")] if summary["unserved"] >= 5e-4 else []),
+        ("largest imbalance", f"{summary['max_imbalance']:.1e} {unit}"),
+        ("rounds", f"median {rounds['median']:g}, 95th percentile {rounds['p95']:.0f}, total {rounds['total']:,}"),
+        ("traffic", f"{summary['messages']:,} messages, {summary['bytes']:,} bytes, {summary['actors']} actors"),
+        ("seconds", f"{seconds['startup']:.1f} to start, {seconds['coordination']:.1f} to coordinate"),
+        ("results", out),
+    ]
+    show_table(rows)

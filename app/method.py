@@ -1,0 +1,70 @@
+"""What a `--method` is: who sits where, and how a window gets decided."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from typing import ClassVar
+
+from parkwatt.coordinator.decision import Decision
+from parkwatt.coordinator.exchange import Exchange
+from parkwatt.protocols.errors import suggestion
+from parkwatt.protocols.messages import Hello, Introduction, Span, Worth
+from parkwatt.protocols.transport import Seat, Transport
+from parkwatt.scenarios.job import Job
+
+QUICKEST_FIRST = ("newton", "admm", "fista", "benders")  # what `auto` tries
+
+
+class Method(ABC):
+    kinds: ClassVar[list[type["Method"]]] = []
+    exchange: Exchange
+
+    def __init_subclass__(cls) -> None:
+        if "names" in cls.__dict__:
+            Method.kinds.append(cls)
+
+    def __init__(self, name: str, job: Job) -> None:
+        self.name, self.job = name, job
+        self.show: Callable[[str], None] = lambda text: None  # a few words for the progress display
+
+    @classmethod
+    @abstractmethod
+    def names(cls) -> Iterable[str]: ...
+
+    @abstractmethod
+    def serves(self) -> Iterable[str]:
+        """Which of `Job.needs` it can meet."""
+
+    @abstractmethod
+    def seats(self) -> list[Seat]: ...
+
+    @abstractmethod
+    def decide(self, span: Span, worth: Worth | None) -> Decision: ...
+
+    def objection(self) -> str | None:
+        """Why it cannot run the job, if it cannot."""
+        unmet = sorted(self.job.needs.keys() - set(self.serves()))
+        return f"{self.job.needs[unmet[0]]} needs {unmet[0]}" if unmet else None
+
+    def meet(self, transport: Transport, span: Span) -> list[Introduction]:
+        """The first round. The introductions cover every agent once, and come from the first seats."""
+        introductions = transport.exchange({seat: [Hello(span)] for seat in range(len(transport.places))})
+        self.exchange = Exchange(transport, introductions, list(self.job.markets))
+        return introductions
+
+
+def choose_method(job: Job) -> Method:
+    import parkwatt.methods  # noqa: F401  (registers them)
+
+    methods = {name: kind(name, job) for kind in Method.kinds for name in kind.names()}
+    name = job.options.method
+    if name != "auto" and name not in methods:
+        raise job.option_error("method", f"unknown method {name!r}; {suggestion(name, ['auto', *methods])}")
+    if name != "auto" and methods[name].objection() is None:
+        return methods[name]
+    ranked = [methods[name] for name in dict.fromkeys((*QUICKEST_FIRST, *methods)) if name in methods]
+    able = next((method for method in ranked if method.objection() is None), None)
+    if name == "auto" and able:
+        return able
+    refused = ranked[0] if name == "auto" else methods[name]
+    advice = f"use --method {able.name}" if able else "and no other method can"
+    raise job.option_error("method", f"{refused.name} cannot run {job.source.name}: {refused.objection()}; {advice}")

@@ -1,0 +1,46 @@
+"""What the terminal shows. A user's text is printed as it is: never as markup, never as control codes."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+
+def plain(value: object, style: str = "") -> Text:
+    return Text(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], str(value)), style)
+
+
+def say(value: object) -> None:
+    Console(soft_wrap=True).print(plain(value))
+
+
+def alert(kind: str, value: object) -> None:
+    """An "error" or a "warning", on standard error."""
+    Console(stderr=True, soft_wrap=True).print(plain(f"{kind}:", "red" if kind == "error" else "yellow"), plain(value))
+
+
+def show_table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> None:
+    table = Table(box=None, show_header=bool(header), pad_edge=False)
+    for name in header:
+        table.add_column(plain(name), overflow="fold")
+    for row in rows:
+        table.add_row(*map(plain, row))
+    console = Console()
+    (console if console.is_terminal else Console(width=10_000)).print(table)
+
+
+@contextmanager
+def progress_bar(total: int, shown: bool = True) -> Iterator[Callable[[int, str], None]]:
+    """Gives a function to call with how much is done, and a few words on it."""
+    console = Console(stderr=True)
+    if not (shown and (console.is_terminal or console.is_jupyter)):
+        yield lambda done, text: None
+        return
+    columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    with Progress(*columns, console=console, transient=True, refresh_per_second=4) as bar:
+        task = bar.add_task("starting", total=total)
+        yield lambda done, text: bar.update(task, completed=done, description=text)

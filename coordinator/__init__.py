@@ -1,0 +1,1 @@
+"""The loops that coordinate agents. They see messages, never a model."""

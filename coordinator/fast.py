@@ -1,0 +1,82 @@
+"""The fast timescale: rounds of prices τ until a window is cleared. Every price rule runs in this one loop."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ..protocols.messages import Outcome, Span, Worth
+from .decision import Branch, Decision
+from .exchange import Exchange
+from .infeasibility import Watch
+from .price_rule import Iterate, PriceRule, shifted
+
+MARGIN = 0.9  # leaves room for the tidying of answers between the last round and the audit
+STRICTEST = 1e-2
+
+
+class FastLoop:
+    """Stops on imbalance and optimality together, never on a small change of price."""
+
+    def __init__(
+        self, rule: PriceRule, hours: float, tolerance: float, max_rounds: int, observe: Callable[[Iterate], None]
+    ) -> None:
+        self.rule, self.exchange = rule, rule.exchange
+        self.hours, self.tolerance, self.max_rounds, self.observe = hours, tolerance, max_rounds, observe
+        self.prices = np.full((len(self.exchange.markets), 1), self.exchange.price)
+        self.start = 0
+        self.strictness = 1.0
+
+    def decide(self, span: Span, worth: Worth | None) -> Decision:
+        exchange = self.exchange
+        exchange.open(span, worth)
+        self.last_round = exchange.transport.traffic.rounds + self.max_rounds
+        self.prices, self.start = shifted(self.prices, span.start - self.start, span.steps), span.start
+        iterate, outcomes, converged = self._clear(exchange)
+        worth_of_imbalance = float(np.vdot(iterate.prices, iterate.imbalance)) * self.hours
+        lower_bound = _objective(outcomes) + worth_of_imbalance - min(iterate.error, 1) * self._turnover(iterate)
+        while converged and any(outcome.conflicts for outcome in outcomes):
+            exchange.repair()
+            iterate, outcomes, converged = self._clear(exchange)
+        branch = Branch(outcomes, exchange.all_prices(iterate.prices, outcomes))
+        return Decision([branch], converged, _objective(outcomes), min(lower_bound, _objective(outcomes)))
+
+    def _clear(self, exchange: Exchange) -> tuple[Iterate, list[Outcome], bool]:
+        """Run the rule, and settle. Where costs and benefits nearly cancel, go on until the small sum is right too."""
+        rounds, watch = self.rule.rounds(self.prices), Watch(exchange, self.tolerance)
+        while True:
+            iterate, converged = self._converge(rounds, watch)
+            outcomes = exchange.settle()
+            self.prices = iterate.prices
+            cost = abs(sum(float(outcome.cost.sum()) for outcome in outcomes))
+            turnover = self._turnover(iterate, exchange.span.carry)
+            self.strictness = max(min(1.0, 3 * cost / turnover), STRICTEST) if turnover > 0 else 1.0
+            if not converged or self._distance(iterate) <= 2 * self.strictness * self.tolerance:
+                return iterate, outcomes, converged
+            if self._spent():
+                return iterate, outcomes, False
+
+    def _converge(self, rounds: Iterator[Iterate], watch: Watch) -> tuple[Iterate, bool]:
+        for iterate in rounds:
+            self.observe(iterate)
+            if self._distance(iterate) <= MARGIN * self.strictness * self.tolerance:
+                return iterate, True
+            if self._spent():
+                break
+            watch.see(iterate)
+        watch.last_look(iterate)
+        return iterate, self._distance(iterate) <= MARGIN * self.strictness * self.tolerance
+
+    def _spent(self) -> bool:
+        """The last round allowed is kept for the settlement."""
+        return self.exchange.transport.traffic.rounds + 1 >= self.last_round
+
+    def _distance(self, iterate: Iterate) -> float:
+        off = np.abs(iterate.imbalance) / np.maximum(iterate.taken, self.exchange.idle)
+        return float(off.max(initial=iterate.error))
+
+    def _turnover(self, iterate: Iterate, steps: int | None = None) -> float:
+        return float(np.abs(iterate.prices * iterate.taken)[:, :steps].sum()) * self.hours
+
+
+def _objective(outcomes: list[Outcome]) -> float:
+    return sum(outcome.objective for outcome in outcomes)

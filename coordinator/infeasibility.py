@@ -1,0 +1,74 @@
+"""Telling a park that cannot be balanced from one that is slow to clear, without seeing a model.
+
+Prices that climb while the imbalance stands still point along a direction d. If the least that the agents can make
+of Σ d · power is above zero, no dispatch balances the markets (Farkas' lemma).
+"""
+
+import bisect
+
+import numpy as np
+
+from ..protocols.errors import InfeasibleError, Shortfall
+from ..protocols.wire import Array
+from .exchange import Exchange
+from .price_rule import Iterate
+
+PATIENCE = 20  # rounds between looks
+NEGLIGIBLE = 1e-3
+
+
+class Watch:
+    def __init__(self, exchange: Exchange, tolerance: float) -> None:
+        self.exchange, self.tolerance = exchange, tolerance
+        self.seen, self.next_look, self.probes = 0, PATIENCE, 0
+        self.before: Iterate | None = None
+
+    def see(self, iterate: Iterate) -> None:
+        """Probe, ever more rarely, when the imbalance has stood still."""
+        self.seen += 1
+        if self.seen < self.next_look:
+            return
+        before, self.before = self.before, iterate
+        if before and np.abs(iterate.imbalance - before.imbalance).max(initial=0) < 0.1 * _size(iterate):
+            self.probes += 1
+            # At first, wait for the imbalance to be the least possible, which is the figure to report.
+            self._probe(iterate, 0.9999 if self.probes < 5 else 0.0)
+        self.next_look = self.seen + PATIENCE * (1 + self.probes)
+
+    def last_look(self, iterate: Iterate) -> None:
+        if self.seen >= PATIENCE:
+            self._probe(iterate, 0.0)
+
+    def _probe(self, iterate: Iterate, share: float) -> None:
+        imbalance = iterate.imbalance
+        off = np.abs(imbalance) > NEGLIGIBLE * _size(iterate)
+        direction = np.where(off, imbalance if iterate.drift is None else iterate.drift, 0)
+        if not direction.any() or not np.isfinite(direction).all():
+            return
+        direction /= np.abs(direction).max()
+        least = self.exchange.probe(direction)
+        if least > max(share * float(np.vdot(direction, imbalance)), self._noise()):
+            raise InfeasibleError(self._first_shortfalls(direction, imbalance))
+
+    def _noise(self) -> float:
+        return self.tolerance * self.exchange.idle
+
+    def _first_shortfalls(self, direction: Array, imbalance: Array) -> list[Shortfall]:
+        """Stores spread a shortfall over earlier steps, so find the first step by which the proof already holds."""
+        exchange, steps = self.exchange, np.flatnonzero(direction.any(axis=0))
+
+        def proven_by(step: int) -> float:
+            return exchange.probe(direction * (np.arange(direction.shape[1]) <= step))
+
+        step = int(steps[bisect.bisect(steps[:-1], False, key=lambda step: proven_by(step) > self._noise())])
+        power = imbalance[:, step] * (direction[:, step] != 0)
+        if len(steps) > 1:
+            power = power * proven_by(step) / float(direction[:, step] @ power)
+        return [
+            Shortfall(exchange.span.start + step, exchange.names[exchange.markets[row]], float(power[row]))
+            for row in np.argsort(-np.abs(power))[: np.count_nonzero(power)]
+        ]
+
+
+def _size(iterate: Iterate) -> float:
+    return float(np.abs(iterate.imbalance).max(initial=0))

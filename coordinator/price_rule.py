@@ -1,0 +1,46 @@
+"""What a price rule is: a way to move prices, one round at a time."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ..protocols.wire import Array
+from .exchange import Exchange
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """Where things stand after a round. Arrays have a row a shared market and a column a step."""
+
+    prices: Array
+    imbalance: Array  # taken less given, by the answers that would be carried out now
+    taken: Array
+    error: float  # how far those answers are from optimal, relative; infinite if a solver stopped short
+    drift: Array | None = None  # where prices are heading, which is where to look for a proof of infeasibility
+
+
+class PriceRule(ABC):
+    """A subclass with a `name` is a `--method`. One instance serves a whole run, so it can start each window warm."""
+
+    kinds: ClassVar[dict[str, type["PriceRule"]]] = {}
+    name: ClassVar[str]
+    serves: ClassVar[frozenset[str]] = frozenset()  # what it can do beyond QPs, as in `Device.needs`
+
+    def __init_subclass__(cls) -> None:
+        if "name" in cls.__dict__:
+            PriceRule.kinds[cls.name] = cls
+
+    def __init__(self, exchange: Exchange) -> None:
+        self.exchange = exchange
+
+    @abstractmethod
+    def rounds(self, prices: Array) -> Iterator[Iterate]:
+        """Clear the exchange's open window from these prices, yielding after each round until the loop stops."""
+
+
+def shifted(plan: Array, by: int, steps: int) -> Array:
+    """A plan as the start of a window `by` steps later: its last step is held."""
+    return plan[..., np.minimum(np.arange(steps) + by, plan.shape[-1] - 1)]

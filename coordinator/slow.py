@@ -1,0 +1,72 @@
+"""The slow timescale: once a step, a curve for each store that says what its energy is worth."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import ClassVar
+
+import numpy as np
+
+from ..protocols.messages import StoreReport, Worth
+from ..protocols.wire import Array
+
+LEAST_SPREAD = 0.1
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """What a storage rule may know besides the stores' reports and past prices."""
+
+    hours: float
+    hour_of_day: Array  # local, at the start of each step and at the end of the last
+    stores: Sequence[str]  # as "agent.device"
+    markets: Sequence[str]
+    price_bounds: dict[int, tuple[float, float]]  # by market
+    values: Path | None = None
+
+
+class StorageRule(ABC):
+    """A subclass with a `name` is a `--storage` rule. It is shown each step only after that step is carried out."""
+
+    kinds: ClassVar[dict[str, type["StorageRule"]]] = {}
+    name: ClassVar[str]
+
+    def __init_subclass__(cls) -> None:
+        if "name" in cls.__dict__:
+            StorageRule.kinds[cls.name] = cls
+
+    def __init__(self, stores: StoreReport, outlook: Outlook) -> None:
+        self.stores, self.outlook = stores, outlook
+        self.memory: dict[str, Array] = {}  # all that the rule has learnt, so that a run can be taken up again
+
+    @abstractmethod
+    def worth(self, step: int) -> Worth:
+        """The curves for energy that is in store when `step` begins."""
+
+    @abstractmethod
+    def learn(self, step: int, prices: Array) -> None:
+        """See the price in each store's market in a step just carried out. `stores` is as the step left them."""
+
+    def observe(self, step: int, prices: Array, stores: StoreReport) -> Array:
+        """Take in a finished step, and return the multipliers λ: minus each curve's value at the store's level."""
+        self.stores = stores
+        self.learn(step, prices[stores.market])
+        worth = self.worth(step + 1)
+        position = stores.share * worth.high.shape[1]
+        where = np.arange(len(position)), np.clip(position.astype(int), 0, worth.high.shape[1] - 1)
+        return 0.0 - (worth.high[where] + (worth.low[where] - worth.high[where]) * (position - where[1]))
+
+
+def widened(low: Array, high: Array) -> tuple[Array, Array]:
+    """A band of prices, at least `LEAST_SPREAD` of its middle wide.
+
+    Under a steady price a narrower one would leave a store indifferent, and its dispatch to rounding.
+    """
+    middle = (low + high) / 2
+    half = np.maximum(high - low, LEAST_SPREAD * np.abs(middle)) / 2
+    return middle - half, middle + half
+
+
+def combined(reports: Sequence[StoreReport]) -> StoreReport:
+    return StoreReport(*(np.concatenate([getattr(r, name) for r in reports]) for name in StoreReport.__struct_fields__))

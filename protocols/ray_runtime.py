@@ -1,0 +1,134 @@
+"""Starting Ray on this machine so that it contacts nothing, listens only on loopback and leaves nothing behind."""
+
+import logging
+import os
+import shutil
+import signal
+import socket
+import tempfile
+import threading
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+import psutil
+
+LOOPBACK = "127.0.0.1"
+OBJECT_STORE_BYTES = 256 * 2**20  # messages are small; Ray would otherwise claim 30% of the memory
+LONGEST_TEMP_PATH = 20  # Ray puts sockets about 80 characters below it, and a socket's path ends at 107
+
+QUIET = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name, this keeps Linux on loopback too
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+    "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
+    "RAY_DISABLE_DOCKER_CPU_WARNING": "1",
+    "RAY_task_events_report_interval_ms": "0",  # nobody reads the events, and they grow with every round
+    "RAY_enable_metrics_collection": "0",
+}
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+@contextmanager
+def environment(changes: Mapping[str, str]) -> Iterator[None]:
+    """Set variables for the processes started inside, then give the caller's back."""
+    before = dict(os.environ)
+    os.environ.update(changes)
+    try:
+        yield
+    finally:
+        for name in set(os.environ) - set(before):
+            del os.environ[name]
+        os.environ.update(before)
+
+
+def import_ray() -> Any:
+    """Ray reads some of its settings once, on import."""
+    with environment(QUIET):
+        import ray
+    return ray
+
+
+@contextmanager
+def dead_proxy(*direct: str) -> Iterator[dict[str, str]]:
+    """Proxy settings that send every web request to a loopback port that is held open and refuses.
+
+    Ray probes the cloud metadata addresses when it starts, even with usage statistics off.
+    """
+    with socket.socket() as held:
+        held.bind((LOOPBACK, 0))
+        proxy = f"http://{LOOPBACK}:{held.getsockname()[1]}"
+        settings = {"http_proxy": proxy, "https_proxy": proxy, "no_proxy": ",".join(("localhost", LOOPBACK, *direct))}
+        yield settings | {name.upper(): value for name, value in settings.items()}
+
+
+@contextmanager
+def short_temp_folder() -> Iterator[str]:
+    usual = tempfile.gettempdir()
+    folder = tempfile.mkdtemp(prefix="pw", dir=usual if len(usual) <= LONGEST_TEMP_PATH or os.name == "nt" else "/tmp")
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def object_store_folder(fallback: str) -> str | None:
+    """None for Ray's default, shared memory, unless that is too small, as in a container."""
+    with suppress(OSError):
+        if shutil.disk_usage("/dev/shm").free < 2 * OBJECT_STORE_BYTES:
+            return fallback
+    return None
+
+
+@contextmanager
+def _callers_sigterm() -> Iterator[None]:
+    """Ray takes over SIGTERM when it starts."""
+    handler = signal.getsignal(signal.SIGTERM)
+    try:
+        yield
+    finally:
+        if handler is not None and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, handler)
+
+
+def _stop(ray: Any, session: str) -> None:
+    """Shut Ray down, then end by id whatever of this process's own Ray outlived that."""
+    family: list[psutil.Process] = []
+    for child in psutil.Process().children():
+        with suppress(psutil.Error):
+            if any(session in word for word in child.cmdline()):
+                family += [child, *child.children(recursive=True)]
+    ray.shutdown()
+    for process in family:
+        with suppress(psutil.Error):
+            process.kill()
+
+
+@contextmanager
+def embedded_ray() -> Iterator[Any]:
+    """A private Ray for the length of the block. One that the caller has already started is used and left running."""
+    ray = import_ray()
+    if ray.is_initialized():
+        yield ray
+        return
+    with ExitStack() as stack:
+        proxy = stack.enter_context(dead_proxy())
+        folder = stack.enter_context(short_temp_folder())
+        stack.callback(_stop, ray, folder)
+        with environment(QUIET | ONE_THREAD | proxy), _callers_sigterm(), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            # The caller may have imported Ray before `QUIET` could apply.
+            ray._private.ray_constants.ENABLE_RAY_CLUSTER = False
+            ray.init(
+                address="local",
+                num_cpus=os.cpu_count() or 1,  # under a quota below one CPU, Ray would find none
+                num_gpus=0,
+                include_dashboard=False,
+                object_store_memory=OBJECT_STORE_BYTES,
+                log_to_driver=False,
+                logging_level=logging.ERROR,
+                _temp_dir=folder,
+                _plasma_directory=object_store_folder(folder),
+            )
+        yield ray

@@ -1,0 +1,63 @@
+"""How a message becomes bytes. Only numbers, text and arrays can be sent: never code or a model."""
+
+import functools
+import operator
+from collections.abc import Sequence
+from typing import Any
+
+import msgspec
+import numpy as np
+
+Array = np.ndarray
+
+
+class Message(msgspec.Struct, array_like=True, tag=True):
+    """Base of everything that crosses a transport. A subclass is known to the wire once it is defined."""
+
+    def __init_subclass__(cls, **settings: Any) -> None:
+        super().__init_subclass__(**settings)
+        _decoder.cache_clear()
+
+
+def _pack(value: object) -> object:
+    if isinstance(value, np.ndarray):
+        return value.dtype.char, value.shape, value.tobytes()
+    if isinstance(value, np.generic):
+        return value.item()
+    raise NotImplementedError(f"a {type(value).__name__} cannot be sent")
+
+
+def unpack_array(_: type, packed: Any) -> Array:
+    """The decoding hook for arrays. They come out read-only."""
+    code, shape, data = packed
+    return np.ndarray(shape, code, data)
+
+
+def _kinds(base: type) -> list[type]:
+    return [kind for child in base.__subclasses__() for kind in (child, *_kinds(child))]
+
+
+@functools.cache
+def _decoder() -> msgspec.msgpack.Decoder:
+    either = functools.reduce(operator.or_, _kinds(Message))
+    return msgspec.msgpack.Decoder(list[either], dec_hook=unpack_array)  # type: ignore[valid-type]
+
+
+_encoder = msgspec.msgpack.Encoder(enc_hook=_pack)
+
+
+def encode(messages: Sequence[Message]) -> bytes:
+    return _encoder.encode(messages)
+
+
+def decode(payload: bytes) -> list[Message]:
+    return _decoder().decode(payload)
+
+
+def freeze(value: object) -> bytes:
+    """Plain data and arrays as bytes, for state that is kept and handed back unread."""
+    return _encoder.encode(value)
+
+
+def thaw(payload: bytes, kind: Any) -> Any:
+    return msgspec.msgpack.decode(payload, type=kind, dec_hook=unpack_array)

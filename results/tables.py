@@ -1,0 +1,56 @@
+"""CSV files that grow row by row, and in which a user's text stays text."""
+
+import itertools
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from ..protocols.wire import Array
+
+TEXT_COLUMNS = ("scenario", "agent", "device", "market", "role", "host", "quantity")
+_FORMULA = r"'*\s*[=+\-@]|'*[\t\r]"
+
+
+def cell(value: object) -> str:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe, which `read_table` takes off."""
+    if not isinstance(value, str):
+        return "" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
+    if re.match(_FORMULA, value):
+        value = "'" + value
+    return '"' + value.replace('"', '""') + '"' if re.search(r'[,;"\r\n\t]', value) else value
+
+
+def label(*names: object) -> str:
+    return ",".join(map(cell, names))
+
+
+class Table:
+    def __init__(self, path: Path, columns: Sequence[str]) -> None:
+        self.file = path.open("a", encoding="utf-8", newline="")
+        if not self.file.tell():
+            self.add([columns])
+
+    def add(self, rows: Iterable[Iterable[object]]) -> None:
+        self.file.writelines(label(*row) + "\n" for row in rows)
+
+    def add_block(self, lead: str, labels: Sequence[str], *columns: Array) -> None:
+        """A row for each of the ready-made labels, all with the same leading cells."""
+        row = lead.replace("%", "%%") + ",%s" + ",%.12g" * len(columns) + "\n"
+        cells = itertools.chain.from_iterable(zip(labels, *(column.tolist() for column in columns), strict=True))
+        self.file.write((row * len(labels)) % tuple(cells))
+
+
+def read_table(path: Path, timezone: str = "UTC") -> pd.DataFrame:
+    header = pd.read_csv(path, nrows=0).columns
+    text = [name for name in header if name in TEXT_COLUMNS]
+    blank = {name: ["", "nan"] for name in header if name not in text}
+    table = pd.read_csv(path, dtype=dict.fromkeys(text, str), keep_default_na=False, na_values=blank)
+    for name in text:
+        escaped = {v: v[1:] for v in table[name].unique() if v.startswith("'") and re.match(_FORMULA, v)}
+        if escaped:
+            table[name] = table[name].replace(escaped)
+    if "time" in table:
+        table["time"] = pd.to_datetime(table["time"], format="ISO8601", utc=True).dt.tz_convert(timezone)
+    return table

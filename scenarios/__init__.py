@@ -1,0 +1,1 @@
+"""The case format, the readers of its series, and the bundled cases."""

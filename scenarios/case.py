@@ -1,0 +1,101 @@
+"""Case format 1."""
+
+from typing import Annotated, Any, Literal, Self
+
+import pandas as pd
+from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny, ValidationError, model_validator
+
+from ..agents import devices  # noqa: F401  (registers them)
+from ..agents.device import Device
+from ..agents.fields import Strict
+from ..protocols.errors import suggestion
+from .clock import Time
+from .options import Options
+from .series import Series, on_steps
+from .source import Misplaced, Place, Source
+
+
+def _by_type(given: Any) -> Any:
+    if not isinstance(given, dict):
+        return given
+    if "type" not in given:
+        raise ValueError(f"needs a `type`; {suggestion('', Device.kinds)}")
+    if not isinstance(given["type"], str) or given["type"] not in Device.kinds:
+        raise Misplaced(["type"], f"unknown device type {given['type']!r}; {suggestion(given['type'], Device.kinds)}")
+    return Device.kinds[given["type"]].model_validate(given)
+
+
+AnyDevice = Annotated[SerializeAsAny[Device], BeforeValidator(_by_type)]
+
+
+class Agent(Strict):
+    role: str = "agent"
+    devices: Annotated[dict[str, AnyDevice], Field(min_length=1)]
+
+
+class Case(Strict):
+    """A park, the span to run it over, and its data. See docs/case-format.md."""
+
+    format: Literal[1] = 1
+    name: str | None = None
+    unit: Literal["kW", "MW"]
+    currency: str = ""
+    time: Time
+    series: dict[str, Series] = Field(default_factory=dict)
+    markets: Annotated[dict[str, str], Field(min_length=1)]
+    agents: Annotated[dict[str, Agent], Field(min_length=1)]
+    run: Options = Field(default_factory=Options)
+
+    _source: Source = PrivateAttr(default_factory=Source)
+
+    @classmethod
+    def load(cls, case: Any) -> "Case":
+        """Read a YAML or JSON file, or a bundled case by name."""
+        from .case_file import load_case
+
+        return load_case(case)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _align_pandas(cls, given: Any) -> Any:
+        """A pandas series with a time index is lined up with the steps here, while the clock is at hand."""
+        if not isinstance(given, dict) or not isinstance(given.get("series"), dict):
+            return given
+        series = dict(given["series"])
+        for name, form in series.items():
+            form = form if isinstance(form, dict) else {"values": form}
+            values = form.get("values")
+            if isinstance(values, pd.Series) and isinstance(values.index, pd.DatetimeIndex):
+                try:
+                    time = Time.model_validate(given.get("time"))
+                    series[name] = form | {"values": on_steps(values, time.edges(time.steps))}
+                except ValidationError:
+                    return given  # `time` will be reported in its own place
+                except ValueError as error:
+                    raise Misplaced(["series", name], str(error)) from None
+        return given | {"series": series}
+
+    @model_validator(mode="after")
+    def _names_are_known(self) -> Self:
+        for name, series in self.series.items():
+            chain = [name]
+            while series.of is not None:
+                self._know("series", series.of, ["series", chain[-1], "of"])
+                if series.of in chain:
+                    raise Misplaced(["series", name, "of"], f"goes in a circle: {' → '.join([*chain, series.of])}")
+                chain.append(series.of)
+                series = self.series[series.of]
+        for owner, agent in self.agents.items():
+            for name, device in agent.devices.items():
+                for key, market in device.markets():
+                    self._know("markets", market, ("agents", owner, "devices", name, key))
+                for key, named, _ in device.series():
+                    self._know("series", named, ("agents", owner, "devices", name, key))
+        for market in self.run.price_bounds:
+            self._know("markets", market, ["run", "price_bounds", market])
+        return self
+
+    def _know(self, section: str, name: str, place: Place) -> None:
+        if name not in (known := getattr(self, section)):
+            noun = "market" if section == "markets" else "series"
+            raise Misplaced(place, f"unknown {noun} {name!r}; {suggestion(name, known)}")

@@ -1,0 +1,121 @@
+"""A case made ready to run: options merged, series read and checked, devices prepared."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from ..agents.device import Device, Setting
+from ..agents.fields import Varying
+from ..agents.fleet import Holdings
+from ..protocols.errors import InputError, suggestion
+from ..protocols.wire import Array
+from .case import Case
+from .complaints import complain
+from .options import Options
+from .series import Resolver
+from .source import Misplaced, Place, Source
+
+ROUNDING = 1e-6  # a limit this far below zero, as a share of its series' peak, is zero
+METER_NOISE = 1e-2  # and this far below, too, but the user is told
+
+
+class Job:
+    def __init__(self, case: Case, overrides: Mapping[str, Any]) -> None:
+        self.case, self.source = case, case._source
+        self.overrides = {name: value for name, value in overrides.items() if value is not None}
+        self.options = options = _merged(case.run, self.overrides)
+        self.steps = options.steps or case.time.steps
+        if self.steps > case.time.steps:
+            raise self.option_error("steps", f"{self.steps} is more than the {case.time.steps} steps of {self.source.name}")
+        for market in options.price_bounds.keys() - case.markets.keys():
+            raise self.option_error("price_bounds", f"unknown market {market!r}; {suggestion(market, case.markets)}")
+        self.hours = case.time.hours
+        self.edges = case.time.edges(self.steps)
+        self.markets = {name: position for position, name in enumerate(case.markets)}
+        self.warnings: list[str] = []
+        self.resolver = Resolver(case.series, self.edges, case.unit, self.source)
+        self.series: dict[str, Array] = {}  # those that devices name
+        self._checked: set[tuple[str, Varying]] = set()
+        setting = Setting(self.source.folder, self.edges, case.unit, self.warnings.append)
+        self.agents = {
+            owner: {
+                name: self._prepare(device, ("agents", owner, "devices", name), setting)
+                for name, device in agent.devices.items()
+            }
+            for owner, agent in case.agents.items()
+        }
+
+    def option_error(self, name: str, cause: str) -> InputError:
+        """About an option, wherever it was set."""
+        if name in self.overrides or name not in self.case.run.model_fields_set:
+            return InputError(f"--{name.replace('_', '-')}: {cause}")
+        return self.source.error(["run", name], cause)
+
+    @cached_property
+    def traders(self) -> dict[str, list[str]]:
+        """For each market, the agents with a device in it."""
+        traders: dict[str, list[str]] = {market: [] for market in self.markets}
+        for owner, devices in self.agents.items():
+            for market in {market for device in devices.values() for _, market in device.markets()}:
+                traders[market].append(owner)
+        return traders
+
+    @cached_property
+    def needs(self) -> dict[str, str]:
+        """What a method must handle beyond a QP, each with a device that asks for it."""
+        return {
+            need: f"{owner}.{name}"
+            for owner, devices in self.agents.items()
+            for name, device in devices.items()
+            for need in device.needs()
+        }
+
+    def holdings(self, owners: Iterable[str], shared: Collection[str] = ()) -> Holdings:
+        """What some agents own, and nothing of the others'."""
+        agents = {owner: self.agents[owner] for owner in owners}
+        devices = [device for own in agents.values() for device in own.values()]
+        markets = {market: self.markets[market] for device in devices for _, market in device.markets()}
+        series = {name: self.series[name] for device in devices for _, name, _ in device.series()}
+        return Holdings(agents, series, markets, frozenset(m for m in markets if m in shared), self.hours)
+
+    def in_range(self, name: str, values: Array, varying: Varying, place: Place) -> Array:
+        """The values of a series for the key at `place`, or an error with the first that it cannot take."""
+        if varying.low == 0 and not varying.above and (lowest := values.min()) < 0:
+            peak = max(values.max(), 1e-3)
+            if -lowest <= METER_NOISE * peak:
+                if -lowest > ROUNDING * peak:
+                    self._warn(place, f"series {name!r} dips to {lowest:g}; values below 0 are taken as 0")
+                values = values.clip(min=0)
+        if not (fits := varying.admits(values) & np.isfinite(values)).all():
+            step = int(fits.argmin())
+            cause = f"series {name!r} at {self.edges[step].isoformat()} {varying.complaint(values[step])}"
+            raise self.source.error(place, cause)
+        return values
+
+    def _prepare(self, device: Device, place: Place, setting: Setting) -> Device:
+        for key, name, varying in device.series():
+            if (name, varying) not in self._checked:
+                self._checked.add((name, varying))
+                values = self.series[name] if name in self.series else self.resolver[name]
+                self.series[name] = self.in_range(name, values, varying, (*place, key))
+        if type(device).prepare is Device.prepare:
+            return device
+        try:
+            return device.prepare(replace(setting, warn=lambda text: self._warn(place, text)))
+        except ValueError as error:
+            raise self.source.error((*place, *(error.place if isinstance(error, Misplaced) else ())), str(error)) from None
+
+    def _warn(self, place: Place, text: str) -> None:
+        self.warnings.append(f"{'.'.join(map(str, place))}: {text}")
+
+
+def _merged(options: Options, overrides: dict[str, Any]) -> Options:
+    given = options.model_dump(exclude_unset=True) | overrides
+    try:
+        return Options.model_validate(given)
+    except ValidationError as error:
+        raise complain(error, Options, given, Source("options")) from None
