@@ -31,7 +31,9 @@ def why_infeasible(problem: Problem) -> ParkwattError:
     layout, program, start = problem.layout, problem.program, problem.span.start
     if (crossed := np.flatnonzero(program.lower > program.upper)).size:
         column = crossed[layout.step[crossed].argmin()]
-        return InfeasibleError([Shortfall(start + int(layout.step[column]), device=layout.label(layout.device[column]))])
+        return InfeasibleError(
+            [Shortfall(start + int(layout.step[column]), device=layout.label(layout.device[column]))]
+        )
     own, count = layout.first_balance, len(program.low)
     scale = problem.scale()
     sizes = np.r_[row_sizes(program.matrix, scale)[:own], np.full(count - own, problem.power)]
@@ -48,7 +50,8 @@ def why_infeasible(problem: Problem) -> ParkwattError:
         upper=np.r_[program.upper, zeros + np.inf],
         matrix=sp.hstack([program.matrix, -slack, slack], format="csr"),
         integer=None if program.integer is None else np.r_[program.integer, zeros > 0],
-        cones=cones and Affine(sp.hstack([cones.matrix, sp.csr_array((len(cones.offset), 2 * count))], "csr"), cones.offset),
+        cones=cones
+        and Affine(sp.hstack([cones.matrix, sp.csr_array((len(cones.offset), 2 * count))], "csr"), cones.offset),
     )
     given = solve(elastic, np.r_[scale, zeros + 1]).x[layout.size :]
     missing = given[:count] - given[count:]

@@ -51,7 +51,9 @@ class Fleet:
         state = []
         for group in self.groups:
             each = [device.initial_state() for device in group.devices]
-            state.append({name: np.array([one[name] for one in each], float).reshape(len(each), -1) for name in each[0]})
+            state.append(
+                {name: np.array([one[name] for one in each], float).reshape(len(each), -1) for name in each[0]}
+            )
         return state
 
     def formulate(self, span: Span, state: State, worth: Worth | None = None, series: Array | None = None) -> Problem:

@@ -89,7 +89,9 @@ class Layout:
         self.cone_sizes = self._tiled(lambda template: template.cone_sizes)
         cone_rows = self._number(lambda template: template.blocks["cones"].size)
         self.cones = self._pattern(int(self.cone_sizes.sum()), ("cones", cone_rows))
-        self.cost = self._pattern(len(agents) * steps, ("cost", [self._timed(owner[g.positions, None]) for g in groups]))
+        self.cost = self._pattern(
+            len(agents) * steps, ("cost", [self._timed(owner[g.positions, None]) for g in groups])
+        )
         self.readout_rows = self._number(lambda template: template.blocks["readouts"].size)
         self.readouts = self._pattern(sum(ids.size for ids in self.readout_rows), ("readouts", self.readout_rows))
         self.exclusive = tuple(
@@ -129,7 +131,9 @@ class Layout:
         self._own_rows = self._number(lambda template: template.blocks["rows"].size)
         self.row_device = self._by_device(lambda template: template.blocks["rows"].size)
         self.first_balance = len(self.row_device)
-        balances = [np.where(rows < 0, -1, rows + self.first_balance) for rows in (self._timed(balance[i]) for i in ports)]
+        balances = [
+            np.where(rows < 0, -1, rows + self.first_balance) for rows in (self._timed(balance[i]) for i in ports)
+        ]
         count = len(self.private) * self.steps
         self.rows = self._pattern(self.first_balance + count, ("rows", self._own_rows), ("takes", balances))
         self.equality = np.r_[self._tiled(lambda template: template.equality, bool), np.ones(count, bool)]
@@ -148,7 +152,9 @@ class Layout:
                     "worth": columns[:, template.worth_columns],
                     "balance": self._own_rows[index][:, template.constraint_rows[store.balance.id]],
                 }
-                parts |= {name: readouts[:, rows] for (kind, name), rows in template.readouts.items() if kind == "store"}
+                parts |= {
+                    name: readouts[:, rows] for (kind, name), rows in template.readouts.items() if kind == "store"
+                }
                 for name, part in parts.items():
                     found.setdefault(name, []).append(part)
         order = np.argsort(joined(found.get("device", [])))

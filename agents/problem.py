@@ -78,7 +78,9 @@ class Problem:
         layout = self.layout
         curved = (0.5 * self._quadratic * x + self._linear) * x
         cell = layout.agent * layout.steps + np.minimum(layout.step, layout.steps - 1)
-        return (self.cost(x) + np.bincount(cell, curved, len(self.cost.offset))).reshape(-1, layout.steps) * layout.hours
+        return (self.cost(x) + np.bincount(cell, curved, len(self.cost.offset))).reshape(
+            -1, layout.steps
+        ) * layout.hours
 
     def ranges(self, flows: Affine) -> Array:
         """How far each item of `pairs` or `takes` can move at most, by the bounds of its variables alone."""

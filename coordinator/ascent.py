@@ -1,69 +1,109 @@
-import os, json
+"""Climbing the dual function with prices alone: all that `gradient` and `fista` have in common.
+
+With linear costs the dual has kinks, and no step size converges. So each agent adds a proximal term around a centre
+(`Smoothing`), which bounds the dual's curvature in each market by the sum of the agents' γ; the step σ is one over
+that sum. Once the markets nearly clear, the centres move to the answers. The term vanishes at the fixed point, so it
+leaves no bias: this is the proximal point method, with an inexact inner solve.
+"""
+
 from abc import abstractmethod
+from collections.abc import Iterator
+
 import numpy as np
-from ..protocols.quotes import Smoothing
+
+from ..protocols.quotes import Bid, Smoothing
+from ..protocols.wire import Array
+from .exchange import Exchange
 from .price_rule import Iterate, PriceRule
 
-C = dict(k0=3.0, theta=0.5, grow=1.2, smax=100.0, up=2.0, down=0.5, quick=4, slow=40, kmax=1e3, kmin=0.1, keep=0, stall=0.5, err=30, decay=0.5, trace=0, adapt=1)
+FIRST_BAND = 0.05  # of the price level
+NARROWEST, WIDEST = 1e-4, 1e6
+CLEARED = 0.1  # recentre when the imbalance is this share of the distance from the centres
+PRICE_ACCURACY = 30  # a store's flow, and so the cost, is this much more sensitive than the price
+PATIENCE = 10  # rounds between looks at the imbalance
+
 
 class Ascent(PriceRule):
+    """A subclass says only where prices go next."""
+
     serves = frozenset({"cones"})
-    def __init__(self, exchange):
+
+    def __init__(self, exchange: Exchange) -> None:
         super().__init__(exchange)
         self.volume = np.maximum(exchange.demand, exchange.power)
         self.level = exchange.price
-        self.k = C["k0"]
 
-    def restart(self, prices): pass
+    def restart(self, prices: Array) -> None:
+        """Forget earlier rounds: the function being climbed has changed."""
 
     @abstractmethod
-    def next_prices(self, prices, step, imbalance): ...
+    def next_prices(self, prices: Array, step: Array, imbalance: Array) -> Array:
+        """`imbalance` is the dual's gradient at `prices`, and `step` the safe step σ of each market."""
 
-    def _measure(self, prices, bid):
-        ex = self.exchange
-        flow = np.maximum(bid.taken, bid.taken - bid.net).mean(axis=1)
-        traded = np.minimum(bid.taken, bid.taken - bid.net).mean(axis=1)
-        return traded, float(np.abs(prices).mean(axis=1) @ self.volume / max(self.volume.sum(), 1e-300))
-
-    def rounds(self, prices):
-        ex = self.exchange
-        k = C["k0"] * (self.k / C["k0"]) ** C["decay"]
-        self.level = max(float(np.abs(prices).mean(axis=1) @ self.volume / max(self.volume.sum(), 1e-300)), 0.7 * self.level, 0.03*ex.price)
-        level = self.level
-        volume = self.volume
-        smoothing = Smoothing(volume, level / k)
-        recentre, boost, inner, last, before = True, 1.0, 0, None, None
+    def rounds(self, prices: Array) -> Iterator[Iterate]:
+        exchange, volume = self.exchange, self.volume
+        self.level = max(exchange.price_level(prices), 0.7 * self.level)
+        band, recentre = Band(self.level), True
+        smoothing: Smoothing | None = Smoothing(volume, band.width)
         self.restart(prices)
         while True:
-            bid = ex.quote(prices, recentre, smoothing)
+            bid = exchange.quote(prices, recentre, smoothing)
             if smoothing is not None:
-                safe = 1 / np.maximum(bid.slope, 1e-3 * volume / smoothing.band)[:, None]
-            g = bid.net
-            self.k = k
-            self.volume = np.maximum(np.minimum(bid.taken, bid.taken - g).mean(axis=1), 0.3 * ex.power)
-            yield Iterate(prices, g, bid.taken, C["err"] * bid.pull / level if bid.accurate else np.inf, safe * g)
-            inner += 1
-            if not recentre and C["adapt"]:
-                dp, dg = prices - before[0], g - before[1]
-                curve = -np.vdot(dp, dg); sq = np.vdot(dg * safe, dg)
-                limit = curve / sq if sq > 0 else np.inf
-                boost = float(np.clip(min(boost * C["grow"], limit), 1, C["smax"]))
-            before = prices, g
-            res = np.vdot(g * safe, g)
-            if C["trace"]: print(f"{inner:3} k={k:7.2f} b={boost:5.1f} res={res**.5:.1e} shift={bid.shift**.5:.1e}", prices[:, 0].round(3), g[:, 0].round(4))
-            smoothing = None
-            recentre = res <= C["theta"] ** 2 * bid.shift
-            old = k
+                step = 1 / np.maximum(np.asarray(bid.slope), 1e-3 * volume / band.width)[:, None]
+            error = PRICE_ACCURACY * bid.pull / exchange.price_level(prices) if bid.accurate else np.inf
+            self.volume = np.maximum(np.minimum(bid.taken, bid.taken - bid.net).mean(axis=1), 0.3 * exchange.power)
+            yield Iterate(prices, bid.net, bid.taken, error, step * bid.net)
+
+            width = band.width
+            cleared = np.vdot(step * bid.net, bid.net) <= band.cleared**2 * bid.shift and error > 0.3 * self.target
+            (band.recentred if cleared else band.waited)(bid)
+            smoothing = Smoothing(volume, band.width) if band.width != width else None
+            recentre = bool(cleared) or smoothing is not None
+            prices = self.next_prices(prices, step, bid.net)
             if recentre:
-                if last is not None and bid.pull > C["stall"] * last and inner <= C["quick"]:
-                    k = min(k * C["up"], C["kmax"])
-                last = bid.pull
-            elif inner >= C["slow"] and k > C["kmin"] and bid.shift < res * 1e9:
-                k = max(k * C["down"], C["kmin"]); recentre = True; last = None
-            prices = self.next_prices(prices, boost * safe, g)
-            if recentre:
-                inner = 0
-                if k != old:
-                    smoothing = Smoothing(volume, level / k); last = None
-                if not C["keep"]:
-                    self.restart(prices)
+                # The new centres carry the imbalance with them; one more step offsets it, and damps the swing.
+                prices = prices + step * bid.net
+                self.restart(prices)
+
+
+class Band:
+    """How much smoothing to use, and when to recentre.
+
+    A wide band clears the markets fast; a narrow one moves the centres fast. Every change of mind makes the next
+    one wait longer, so the band comes to rest, and with a fixed band the method converges.
+    """
+
+    def __init__(self, level: float) -> None:
+        self.level, self.width = level, FIRST_BAND * level
+        self.cleared = CLEARED
+        self.patience = float(PATIENCE)
+        self.narrowed = False
+        self.rounds, self.pull = 0, np.inf
+        self.mark: Array | None = None
+
+    def recentred(self, bid: Bid) -> None:
+        stalled, onward = bid.pull > 0.5 * self.pull, bid.onward > 0.3 * bid.shift
+        self.rounds, self.pull, self.mark = 0, bid.pull, None
+        if (stalled and onward) or self.width > 4 * FIRST_BAND * self.level:
+            self._change(0.25)
+        elif stalled:  # the centres swing to and fro: they were moved too early
+            self.cleared = max(self.cleared / 2, 1e-3)
+
+    def waited(self, bid: Bid) -> None:
+        self.rounds += 1
+        if self.mark is None:
+            self.mark = bid.net
+        elif self.rounds % int(self.patience) == 0:
+            if np.abs(bid.net - self.mark).max(initial=0) < 0.02 * np.abs(bid.net).max(initial=0):
+                self._change(4)  # nobody responds here, so prices have far to go
+            elif self.rounds >= 4 * int(self.patience) and self.width < 4 * FIRST_BAND * self.level:
+                self._change(2)
+            else:
+                self.mark = bid.net
+
+    def _change(self, factor: float) -> None:
+        if self.narrowed and factor > 1:
+            self.patience *= 2
+        self.narrowed = factor < 1
+        self.width = min(max(self.width * factor, NARROWEST * self.level), WIDEST * self.level)
+        self.rounds, self.pull, self.mark = 0, np.inf, None

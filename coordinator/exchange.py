@@ -51,6 +51,12 @@ class Exchange:
         np.add.at(total, np.concatenate(self.rows), np.concatenate(parts))
         return total
 
+    def price_level(self, prices: Array) -> float:
+        """A typical price, not swayed by one scarce market, and never 0."""
+        sizes = np.sort(np.abs(prices), axis=None)
+        typical = max(sizes[len(sizes) // 2], 1e-2 * sizes[-1]) if len(sizes) else 0.0
+        return float(max(typical, 1e-3 * self.price))
+
     def open(self, span: Span, worth: Worth | None) -> None:
         self.span = span
         if worth is None:
@@ -72,6 +78,7 @@ class Exchange:
             taken=self.total(bid.taken for bid in bids),
             pull=max(bid.pull for bid in bids),
             shift=sum(bid.shift for bid in bids),
+            onward=sum(bid.onward for bid in bids),
             accurate=all(bid.accurate for bid in bids),
             slope=smoothing and self.total(bid.slope for bid in bids if bid.slope is not None),
         )

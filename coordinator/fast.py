@@ -11,7 +11,7 @@ from .infeasibility import Watch
 from .price_rule import Iterate, PriceRule, shifted
 
 MARGIN = 0.9  # leaves room for the tidying of answers between the last round and the audit
-STRICTEST = 1e-2
+STRICTEST = 1e-3
 
 
 class FastLoop:
@@ -56,15 +56,16 @@ class FastLoop:
                 return iterate, outcomes, False
 
     def _converge(self, rounds: Iterator[Iterate], watch: Watch) -> tuple[Iterate, bool]:
+        target = self.rule.target = MARGIN * self.strictness * self.tolerance
         for iterate in rounds:
             self.observe(iterate)
-            if self._distance(iterate) <= MARGIN * self.strictness * self.tolerance:
+            if self._distance(iterate) <= target:
                 return iterate, True
             if self._spent():
                 break
             watch.see(iterate)
         watch.last_look(iterate)
-        return iterate, self._distance(iterate) <= MARGIN * self.strictness * self.tolerance
+        return iterate, False
 
     def _spent(self) -> bool:
         """The last round allowed is kept for the settlement."""

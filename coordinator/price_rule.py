@@ -35,6 +35,7 @@ class PriceRule(ABC):
 
     def __init__(self, exchange: Exchange) -> None:
         self.exchange = exchange
+        self.target = 0.0  # the relative imbalance and error at which the loop will stop; the loop sets it
 
     @abstractmethod
     def rounds(self, prices: Array) -> Iterator[Iterate]:

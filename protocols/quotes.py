@@ -29,5 +29,6 @@ class Bid(Message):
     taken: Array  # of those that take
     pull: float  # the largest price that the smoothing adds: 0 at an unbiased answer
     shift: float  # Σ (power − centre)² / γ
+    onward: float  # Σ (power − centre) · (the centre's last move) / γ
     accurate: bool  # False if a solver stopped short of its tolerance
     slope: Array | None = None  # Σ γ by market, sent when the smoothing changes

@@ -19,7 +19,9 @@ def _zone(name: str) -> str:
     try:
         zoneinfo.ZoneInfo(name)
     except (KeyError, ValueError, OSError):
-        raise ValueError(f"unknown time zone {name!r}; {suggestion(name, sorted(zoneinfo.available_timezones()))}") from None
+        raise ValueError(
+            f"unknown time zone {name!r}; {suggestion(name, sorted(zoneinfo.available_timezones()))}"
+        ) from None
     return name
 
 

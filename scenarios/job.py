@@ -30,7 +30,9 @@ class Job:
         self.options = options = _merged(case.run, self.overrides)
         self.steps = options.steps or case.time.steps
         if self.steps > case.time.steps:
-            raise self.option_error("steps", f"{self.steps} is more than the {case.time.steps} steps of {self.source.name}")
+            raise self.option_error(
+                "steps", f"{self.steps} is more than the {case.time.steps} steps of {self.source.name}"
+            )
         for market in options.price_bounds.keys() - case.markets.keys():
             raise self.option_error("price_bounds", f"unknown market {market!r}; {suggestion(market, case.markets)}")
         self.hours = case.time.hours
@@ -107,7 +109,9 @@ class Job:
         try:
             return device.prepare(replace(setting, warn=lambda text: self._warn(place, text)))
         except ValueError as error:
-            raise self.source.error((*place, *(error.place if isinstance(error, Misplaced) else ())), str(error)) from None
+            raise self.source.error(
+                (*place, *(error.place if isinstance(error, Misplaced) else ())), str(error)
+            ) from None
 
     def _warn(self, place: Place, text: str) -> None:
         self.warnings.append(f"{'.'.join(map(str, place))}: {text}")

@@ -62,7 +62,9 @@ def _read(series: Series, path: Path, edges: pd.DatetimeIndex, unit: str) -> tup
     except Gap as gap:
         raise ValueError(f"no value at {clock(gap.at)}") from None
     if series.unit:
-        values = values * WATTS[series.unit.removesuffix("h")] / WATTS[unit] * (3600 / length if "h" in series.unit else 1)
+        values = (
+            values * WATTS[series.unit.removesuffix("h")] / WATTS[unit] * (3600 / length if "h" in series.unit else 1)
+        )
     return values, f"{series.file}, rows of {length / 60:g} min in {zone}, from {clock(span[0])}"
 
 
@@ -70,7 +72,11 @@ def _times(text: pd.Series) -> pd.DatetimeIndex:
     readings = []
     for form in FORMATS:
         try:
-            readings.append(pd.DatetimeIndex(pd.to_datetime(text, format=form, utc=bool(text.str.contains(r"Z$|[+-]\d\d:\d\d$").any()))))
+            readings.append(
+                pd.DatetimeIndex(
+                    pd.to_datetime(text, format=form, utc=bool(text.str.contains(r"Z$|[+-]\d\d:\d\d$").any()))
+                )
+            )
         except ValueError:
             continue
     if not readings:

@@ -58,13 +58,13 @@ class Storage(Device):
         keep = window.derive(_keep)
         gain = window.derive(lambda d: d.hours * d.charge_efficiency)
         drain = window.derive(lambda d: d.hours / d.discharge_efficiency)
-        start = window.derive(lambda d: _keep(d) * d.level * window.first)
+        start = window.derive(lambda d: _keep(d) * d.level.clip(min=0) * window.first)
         kept = start + cp.multiply(keep, window.earlier(level)) if window.steps > 1 else start
         balance = level == kept + cp.multiply(gain, charge) - cp.multiply(drain, discharge)
 
         def follow_flows(d: Values) -> None:
             """The level that the carried-out flows really leave, free of the solver's tolerance."""
-            before, added = d.level[:, 0], d[gain] * d[charge] - d[drain] * d[discharge]
+            before, added = d.level[:, 0].clip(min=0), d[gain] * d[charge] - d[drain] * d[discharge]
             for step in range(window.steps):
                 before = d[level][:, step] = d[keep][:, step] * before + added[:, step]
 
@@ -94,7 +94,7 @@ def _keep(d: Values) -> Array:
 
 
 def _floor(d: Values) -> Array:
-    floor = np.minimum(d.minimum, d.level * np.cumprod(_keep(d), axis=1))
+    floor = np.minimum(d.minimum, d.level.clip(min=0) * np.cumprod(_keep(d), axis=1))
     if d.span.plan:
         floor[:, -1:] = np.maximum(floor[:, -1:], d.final)
     return floor

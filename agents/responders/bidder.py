@@ -35,6 +35,7 @@ class Bidder(Responder):
             moved = max(problem.span.start - self.problem.span.start, 0)
             self.power = self.power[:, np.minimum(np.arange(layout.steps) + moved, self.power.shape[1] - 1)]
         self.problem, self.centre = problem, self.power
+        self.last_move = np.zeros_like(self.power)
         self.ranges = problem.ranges(problem.pairs)
         self.market = layout.pair_market
         self.cells = (self.market[:, None] * layout.steps + np.arange(layout.steps)).ravel()
@@ -45,7 +46,7 @@ class Bidder(Responder):
 
     def answer(self, message: Quote) -> Bid:
         if message.recentre:
-            self.centre = self.power
+            self.centre, self.last_move = self.power, self.power - self.centre
         slope = None
         if message.smoothing is not None or self.stale:
             self.smoothing = message.smoothing or self.smoothing
@@ -60,7 +61,8 @@ class Bidder(Responder):
         pull = moved * self.stiffness
         net, taken = self._by_market(power), self._by_market(np.maximum(power, 0))
         largest = float(np.abs(pull * self.free).max(initial=0))
-        return Bid(net, taken, largest, float(np.vdot(pull, moved)), found.status == "optimal", slope)
+        shift, onward = float(np.vdot(pull, moved)), float(np.vdot(pull, self.last_move))
+        return Bid(net, taken, largest, shift, onward, found.status == "optimal", slope)
 
     def solution(self) -> Solution:
         assert self.problem is not None

@@ -1,0 +1,44 @@
+import os
+
+import numpy as np
+import pytest
+
+import parkwatt
+from parks import grid, load, park, run
+from parkwatt.protocols import inline, wire
+from parkwatt.protocols.quotes import Quote
+
+
+def test_ray_and_inline_give_the_same_run(shared_ray):
+    here, apart = (run("industrial-park", backend=backend, steps=3) for backend in ("inline", "ray"))
+    assert apart.dispatch.equals(here.dispatch)
+    assert apart.prices.equals(here.prices)
+    assert apart.steps.drop(columns="seconds").equals(here.steps.drop(columns="seconds"))
+    assert apart.agents.pid.nunique() == 10
+    assert os.getpid() not in set(apart.agents.pid)
+
+
+def test_an_agents_own_error_crosses_ray(shared_ray):
+    with pytest.raises(parkwatt.InfeasibleError, match="'bus' is short by 3 kW"):
+        run(park(grid=grid(0.3, import_max=5), load=load(8)), backend="ray", method="central")
+
+
+def test_the_counts_are_of_what_is_really_sent(monkeypatch):
+    sent, serve = [], inline.serve
+
+    def spy(listener, payload):
+        sent.extend([payload, serve(listener, payload)])
+        return sent[-1]
+
+    monkeypatch.setattr(inline, "serve", spy)
+    result = run(park(2, grid=grid([0.123456, 0.2]), load=load(8)), method="fista")
+    summary = result.summary
+    assert summary["messages"] == len(sent) == 4 * summary["rounds"]["total"] == result.steps.messages.sum()
+    assert summary["bytes"] == sum(map(len, sent)) == result.steps.bytes.sum()
+
+
+def test_a_message_holds_arrays_but_never_an_object():
+    (quote,) = wire.decode(wire.encode([Quote(np.array([[1.5, 2.5]]))]))
+    assert quote.prices.tolist() == [[1.5, 2.5]]
+    with pytest.raises(NotImplementedError):
+        wire.encode([Quote(parkwatt.Case.load("industrial-park").agents["utility"])])
