@@ -16,7 +16,7 @@ from ..protocols.wire import Array
 from .exchange import Exchange
 from .price_rule import Iterate, PriceRule
 
-FIRST_BAND = 0.05  # of the price level
+FIRST_BAND = 0.025  # of the price level
 NARROWEST, WIDEST = 1e-4, 1e6
 CLEARED = 0.1  # recentre when the imbalance is this share of the distance from the centres
 PRICE_ACCURACY = 30  # a store's flow, and so the cost, is this much more sensitive than the price

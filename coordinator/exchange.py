@@ -80,7 +80,7 @@ class Exchange:
             shift=sum(bid.shift for bid in bids),
             onward=sum(bid.onward for bid in bids),
             accurate=all(bid.accurate for bid in bids),
-            slope=smoothing and self.total(bid.slope for bid in bids if bid.slope is not None),
+            slope=self.total(bid.slope for bid in bids if bid.slope is not None) if smoothing else None,
         )
 
     def probe(self, direction: Array) -> float:

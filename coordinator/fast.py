@@ -25,11 +25,12 @@ class FastLoop:
         self.prices = np.full((len(self.exchange.markets), 1), self.exchange.price)
         self.start = 0
         self.strictness = 1.0
+        self.greeting = 1  # the round of introductions counts toward the first step
 
     def decide(self, span: Span, worth: Worth | None) -> Decision:
         exchange = self.exchange
         exchange.open(span, worth)
-        self.last_round = exchange.transport.traffic.rounds + self.max_rounds
+        self.last_round, self.greeting = exchange.transport.traffic.rounds + self.max_rounds - self.greeting, 0
         self.prices, self.start = shifted(self.prices, span.start - self.start, span.steps), span.start
         iterate, outcomes, converged = self._clear(exchange)
         worth_of_imbalance = float(np.vdot(iterate.prices, iterate.imbalance)) * self.hours

@@ -14,6 +14,8 @@ from typing import Any
 
 import psutil
 
+from . import watchdog
+
 LOOPBACK = "127.0.0.1"
 OBJECT_STORE_BYTES = 256 * 2**20  # messages are small; Ray would otherwise claim 30% of the memory
 LONGEST_TEMP_PATH = 20  # Ray puts sockets about 80 characters below it, and a socket's path ends at 107
@@ -94,15 +96,9 @@ def _callers_sigterm() -> Iterator[None]:
 
 def _stop(ray: Any, session: str) -> None:
     """Shut Ray down, then end by id whatever of this process's own Ray outlived that."""
-    family: list[psutil.Process] = []
-    for child in psutil.Process().children():
-        with suppress(psutil.Error):
-            if any(session in word for word in child.cmdline()):
-                family += [child, *child.children(recursive=True)]
+    own = watchdog.family(psutil.Process(), session)
     ray.shutdown()
-    for process in family:
-        with suppress(psutil.Error):
-            process.kill()
+    watchdog.end(own)
 
 
 @contextmanager
@@ -115,6 +111,7 @@ def embedded_ray() -> Iterator[Any]:
     with ExitStack() as stack:
         proxy = stack.enter_context(dead_proxy())
         folder = stack.enter_context(short_temp_folder())
+        stack.enter_context(watchdog.watching(folder))
         stack.callback(_stop, ray, folder)
         with environment(QUIET | ONE_THREAD | proxy), _callers_sigterm(), warnings.catch_warnings():
             warnings.simplefilter("ignore")

@@ -34,7 +34,8 @@ def unpack_array(_: type, packed: Any) -> Array:
 
 
 def _kinds(base: type) -> list[type]:
-    return [kind for child in base.__subclasses__() for kind in (child, *_kinds(child))]
+    children: list[type] = base.__subclasses__()
+    return [kind for child in children for kind in (child, *_kinds(child))]
 
 
 @functools.cache

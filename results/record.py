@@ -67,7 +67,7 @@ class Record:
             scenario,
             weight,
             prices,
-            *map(joined, ("power", "cost", "charge", "discharge", "level")),
+            **{name: joined(name) for name in ("power", "cost", "charge", "discharge", "level")},
             multiplier=0.0 - joined("marginal"),
             details=details,
             stored=sum(outcome.stored for outcome in outcomes),

@@ -53,4 +53,4 @@ class Result:
 
     def __repr__(self) -> str:
         summary = self.summary
-        return f"<Result {summary['status']}: {summary['steps']} steps by {summary['method']}, cost {summary['cost']:,.2f}>"
+        return "<Result {status}: {steps} steps by {method}, cost {cost:,.2f}>".format(**summary)

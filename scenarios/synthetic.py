@@ -36,7 +36,7 @@ def profiles(steps: int, seed: int) -> dict[str, Array]:
 
 
 def park(hubs: int = 2, factories: int = 3, steps: int = 48, seed: int = 0) -> dict[str, Any]:
-    """A utility, hubs with a battery and a tank each, and factories dealt out among the hubs. Supply costs are linear."""
+    """A utility, hubs with a battery and a tank each, and factories dealt out among them. Supply costs are linear."""
     random = np.random.default_rng(seed)
 
     def about(typical: float) -> float:

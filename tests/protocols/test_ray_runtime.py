@@ -74,14 +74,13 @@ def test_an_ended_driver_leaves_no_process_and_spares_other_runs(tmp_path, endin
     try:
         assert wait_until(lambda: steps.exists() and steps.read_text().count("\n") > 3, 200)
         family = psutil.Process(driver.pid).children(recursive=True)
-        sessions = {word.split("=")[-1] for p in family[:1] for word in p.cmdline() if "/session_" in word}
+        sessions = {word.split("=")[-1] for p in family for word in p.cmdline() if word.startswith("--log_dir=")}
     finally:
         driver.send_signal(ending)
     assert driver.wait(60) == (-ending if ending == signal.SIGKILL else 130)
     assert len(family) > 3
     assert wait_until(lambda: not any(map(alive, family)), 30)
-    for folder in {Path(path.split("/session_")[0]) for path in sessions}:
-        shutil.rmtree(folder, ignore_errors=True)  # SIGKILL gives the driver no time to
+    assert sessions and not any(Path(path).exists() for path in sessions)
     if ending != signal.SIGKILL:
         assert json.loads((steps.parent / "summary.json").read_text())["steps"] == steps.read_text().count("\n") - 1
     else:

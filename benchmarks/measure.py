@@ -1,0 +1,59 @@
+"""What every benchmark shares: timing, the memory of a process tree, and one way to report a figure."""
+
+import os
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+REAL_WEEK = Path(__file__).resolve().parents[2] / "shared" / "cases" / "real-week.yaml"
+
+
+def seconds(action, repeats=1):
+    """The mean time of a call."""
+    began = time.perf_counter()
+    for _ in range(repeats):
+        action()
+    return (time.perf_counter() - began) / repeats
+
+
+def side_by_side(*actions, repeats=100, turns=7):
+    """The median time of each action. They take turns, so that a busy moment slows all alike."""
+    times = [[seconds(action, repeats) for action in actions] for _ in range(turns)]
+    return [sorted(column)[turns // 2] for column in zip(*times, strict=True)]
+
+
+def command(*words):
+    return [sys.executable, "-m", "parkwatt", *map(str, words)]
+
+
+def watched(*words):
+    """Run `parkwatt WORDS`: its seconds, and its peak memory in MB over all processes, shared pages counted once."""
+    began, peak = time.perf_counter(), 0
+    with subprocess.Popen(command(*words), stdout=subprocess.DEVNULL) as child:
+        while child.poll() is None:
+            with suppress(psutil.Error):
+                top = psutil.Process(child.pid)
+                peak = max(peak, sum(p.memory_full_info().pss for p in (top, *top.children(recursive=True))))
+            time.sleep(0.5)
+    if child.returncode:
+        raise SystemExit(f"parkwatt {' '.join(map(str, words))} ended with status {child.returncode}")
+    return time.perf_counter() - began, peak / 1e6
+
+
+def report(what, figure, most=None, least=None):
+    target = f"at most {most:g}" if most is not None else f"at least {least:g}" if least is not None else ""
+    met = (most is None or figure <= most) and (least is None or figure >= least)
+    verdict = f"({target}: {'met' if met else 'MISSED'})" if target else ""
+    print(f"{what:<72}{figure:>12,.4g}  {verdict}", flush=True)
+
+
+def main(*parts):
+    """Run the parts that the command line names, or all."""
+    print(f"{os.cpu_count()} cores, load {psutil.getloadavg()[0]:.1f}")
+    by_name = {part.__name__: part for part in parts}
+    for name in sys.argv[1:] or by_name:
+        by_name[name]()
