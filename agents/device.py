@@ -58,6 +58,7 @@ class Setting:
     edges: "pd.DatetimeIndex"  # the start of every step, then the end of the last
     unit: str
     warn: Callable[[str], None]
+    uncertain: bool = False  # the case has `uncertainty`
 
 
 class Device(Strict):

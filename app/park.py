@@ -58,7 +58,7 @@ class Park:
         horizon, remaining = self.job.options.horizon, self.job.steps - self.step
         if horizon == "all":
             return Span(self.step, remaining, remaining, remaining, plan=True)
-        return Span(self.step, min(horizon, remaining), 1, remaining)
+        return Span(self.step, min(horizon, remaining), 1, remaining, foresight=self.job.case.uncertainty is None)
 
     def advance(self) -> Move:
         """Decide the next window, carry out its first step (a plan: all of it), and move the multipliers."""
@@ -89,6 +89,7 @@ class Park:
             stores=[".".join(roster.name(device)) for device in roster.store_device],
             markets=roster.markets,
             price_bounds={job.markets[name]: bounds for name, bounds in job.options.price_bounds.items()},
+            values=job.options.values,
         )
         self.slow = StorageRule.kinds[job.options.storage](combined([hello.stores for hello in introductions]), outlook)
 

@@ -17,7 +17,7 @@ class Recorder:
     def __init__(self, park: Park, path: Path, began: float) -> None:
         self.park, self.job, self.roster = park, park.job, park.roster
         self.startup = park.started - began
-        self.folder = RunFolder(path, park.roster)
+        self.folder = RunFolder(path, park.roster, park.span().plan and "scenarios" in self.job.needs)
         self.tally = Tally(np.zeros(len(self.roster.agents)), np.zeros(len(self.roster.agents)))
         note(self.tally.warnings, self.job.warnings)
         self._write_agents(finished=False)

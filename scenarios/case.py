@@ -3,34 +3,16 @@
 from typing import Annotated, Any, Literal, Self
 
 import pandas as pd
-from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny, ValidationError, model_validator
+from pydantic import Field, PrivateAttr, ValidationError, model_validator
 
-from ..agents import devices  # noqa: F401  (registers them)
-from ..agents.device import Device
 from ..agents.fields import Strict
 from ..protocols.errors import suggestion
+from .agent import Agent
 from .clock import Time
 from .options import Options
 from .series import Series, on_steps
 from .source import Misplaced, Place, Source
-
-
-def _by_type(given: Any) -> Any:
-    if not isinstance(given, dict):
-        return given
-    if "type" not in given:
-        raise ValueError(f"needs a `type`; {suggestion('', Device.kinds)}")
-    if not isinstance(given["type"], str) or given["type"] not in Device.kinds:
-        raise Misplaced(["type"], f"unknown device type {given['type']!r}; {suggestion(given['type'], Device.kinds)}")
-    return Device.kinds[given["type"]].model_validate(given)
-
-
-AnyDevice = Annotated[SerializeAsAny[Device], BeforeValidator(_by_type)]
-
-
-class Agent(Strict):
-    role: str = "agent"
-    devices: Annotated[dict[str, AnyDevice], Field(min_length=1)]
+from .uncertainty import Uncertainty
 
 
 class Case(Strict):
@@ -44,6 +26,7 @@ class Case(Strict):
     series: dict[str, Series] = Field(default_factory=dict)
     markets: Annotated[dict[str, str], Field(min_length=1)]
     agents: Annotated[dict[str, Agent], Field(min_length=1)]
+    uncertainty: Uncertainty | None = None
     run: Options = Field(default_factory=Options)
 
     _source: Source = PrivateAttr(default_factory=Source)
@@ -93,6 +76,8 @@ class Case(Strict):
                     self._know("series", named, ("agents", owner, "devices", name, key))
         for market in self.run.price_bounds:
             self._know("markets", market, ["run", "price_bounds", market])
+        for place, name in self.uncertainty.series_named() if self.uncertainty else ():
+            self._know("series", name, ["uncertainty", *place])
         return self
 
     def _know(self, section: str, name: str, place: Place) -> None:

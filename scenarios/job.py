@@ -42,7 +42,7 @@ class Job:
         self.resolver = Resolver(case.series, self.edges, case.unit, self.source)
         self.series: dict[str, Array] = {}  # those that devices name
         self._checked: set[tuple[str, Varying]] = set()
-        setting = Setting(self.source.folder, self.edges, case.unit, self.warnings.append)
+        setting = Setting(self.source.folder, self.edges, case.unit, self.warnings.append, case.uncertainty is not None)
         self.agents = {
             owner: {
                 name: self._prepare(device, ("agents", owner, "devices", name), setting)
@@ -69,12 +69,13 @@ class Job:
     @cached_property
     def needs(self) -> dict[str, str]:
         """What a method must handle beyond a QP, each with a device that asks for it."""
-        return {
+        needs = {
             need: f"{owner}.{name}"
             for owner, devices in self.agents.items()
             for name, device in devices.items()
             for need in device.needs()
         }
+        return needs | (self.case.uncertainty.needs(self.options.horizon) if self.case.uncertainty else {})
 
     def holdings(self, owners: Iterable[str], shared: Collection[str] = ()) -> Holdings:
         """What some agents own, and nothing of the others'."""

@@ -1,8 +1,9 @@
 """How a case is run: its `run:` settings, which the command line and `parkwatt.run` override."""
 
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt, model_validator
+from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
 from ..agents.fields import Strict
 from .source import Misplaced
@@ -25,6 +26,14 @@ class Options(Strict):
     seed: NonNegativeInt = 0
     tolerance: Annotated[float, Field(gt=0, lt=1)] = 1e-5
     max_rounds: PositiveInt = 50_000
+    gap: Annotated[float, Field(gt=0, lt=1)] = 1e-3
+    iterates: bool = False
+    values: Path | None = None
+    plan: Path | None = None
+    address: str | None = None
+    network: str | None = None
+    timeout: PositiveFloat = 600.0
+    resume: bool = False
     price_bounds: dict[str, tuple[float, float]] = Field(default_factory=dict)  # by market, for `storage: paper`
 
     @model_validator(mode="after")

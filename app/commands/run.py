@@ -20,14 +20,28 @@ def run(
     case: CaseArgument,
     out: Annotated[Path | None, _option("The run folder. Default: a new one under runs/.", "DIR")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the run in DIR.")] = False,
-    method: Annotated[str | None, _option("auto (default), fista, gradient or central.")] = None,
+    method: Annotated[
+        str | None, _option("auto (default), newton, admm, fista, gradient, benders, extensive or central.")
+    ] = None,
     backend: Annotated[str | None, _option("ray (default), or inline for one process.")] = None,
     horizon: Annotated[str | None, _option("Steps that each decision sees: 1 (default), N or all.")] = None,
-    storage: Annotated[str | None, _option("The worth of stored energy: drift (default), paper or none.")] = None,
+    storage: Annotated[
+        str | None, _option("The worth of stored energy: drift (default), paper, learnt or none.")
+    ] = None,
     steps: Annotated[int | None, _option("Run only the first N steps.", "N")] = None,
     seed: Annotated[int | None, _option("Fixes every random draw.", "S")] = None,
     tolerance: Annotated[float | None, _option("Imbalance allowed, as a share of what is taken. Default 1e-5.")] = None,
     max_rounds: Annotated[int | None, _option("Rounds allowed for one decision.", "N")] = None,
+    gap: Annotated[
+        float | None, _option("The relative gap at which scenario and integer solves stop. Default 1e-3.")
+    ] = None,
+    values: Annotated[Path | None, _option("Storage values from `parkwatt train`, to start from.", "FILE")] = None,
+    plan: Annotated[Path | None, _option("A day-ahead run whose first-stage decisions are held.", "DIR")] = None,
+    iterates: Annotated[bool | None, typer.Option("--iterates", help="Keep every round in iterates.csv.")] = None,
+    address: Annotated[str | None, _option("Join a running Ray cluster.", "HOST:PORT")] = None,
+    network: Annotated[str | None, _option("Simulate the links: delay=20ms,jitter=5ms,loss=0.05.", "SPEC")] = None,
+    timeout: Annotated[float | None, _option("How long to wait for a silent agent. Default 600.", "SECONDS")] = None,
+    resume: Annotated[bool | None, typer.Option("--resume", help="Go on with the interrupted run in DIR.")] = None,
 ) -> None:
     """Run a case, and write its run folder. Options override the case's `run:` settings."""
     from parkwatt.api import run_into
