@@ -3,11 +3,13 @@
 import importlib
 import signal
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import parkwatt
+from parkwatt.plugins import load_plugin
 from parkwatt.protocols.errors import ParkwattError
 
 INTERRUPTED = 130
@@ -24,8 +26,13 @@ def _show_version(asked: bool) -> None:
 @app.callback()
 def _about(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+    plugin: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="A Python file with your own devices or price rules.")
+    ] = None,
 ) -> None:
     """Coordinate an industrial park's energy hubs, factories and stores by prices."""
+    for path in plugin or ():
+        load_plugin(path)
 
 
 def main() -> None:
