@@ -51,9 +51,9 @@ def report(what, figure, most=None, least=None):
     print(f"{what:<72}{figure:>12,.4g}  {verdict}", flush=True)
 
 
-def main(*parts):
-    """Run the parts that the command line names, or all."""
+def main(*parts, named=()):
+    """Run the parts that the command line names, or else all but the long ones in `named`."""
     print(f"{os.cpu_count()} cores, load {psutil.getloadavg()[0]:.1f}")
-    by_name = {part.__name__: part for part in parts}
-    for name in sys.argv[1:] or by_name:
+    by_name = {part.__name__: part for part in (*parts, *named)}
+    for name in sys.argv[1:] or [part.__name__ for part in parts]:
         by_name[name]()

@@ -10,6 +10,18 @@ import pandas as pd
 from ..protocols.wire import Array
 
 TEXT_COLUMNS = ("scenario", "agent", "device", "market", "role", "host", "quantity")
+REAL_COLUMNS = (
+    "power",
+    "charge",
+    "discharge",
+    "level",
+    "multiplier",
+    "price",
+    "cost",
+    "imbalance",
+    "payments",
+    "value",
+)
 _FORMULA = r"'*\s*[=+\-@]|'*[\t\r]"
 
 
@@ -46,7 +58,8 @@ def read_table(path: Path, timezone: str = "UTC") -> pd.DataFrame:
     header = pd.read_csv(path, nrows=0).columns
     text = [name for name in header if name in TEXT_COLUMNS]
     blank = {name: ["", "nan"] for name in header if name not in text}
-    table = pd.read_csv(path, dtype=dict.fromkeys(text, str), keep_default_na=False, na_values=blank)
+    kinds = dict.fromkeys(text, str) | dict.fromkeys(REAL_COLUMNS, float)
+    table = pd.read_csv(path, dtype=kinds, keep_default_na=False, na_values=blank)
     for name in text:
         escaped = {v: v[1:] for v in table[name].unique() if v.startswith("'") and re.match(_FORMULA, v)}
         if escaped:

@@ -25,6 +25,7 @@ ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
 REAL_WEEK = SHARED / "cases" / "real-week.yaml"
 PRICE_RULES = sorted(PriceRule.kinds)
+METHODS_BUILT_IN = [*PRICE_RULES, "central", "benders", "extensive"]
 
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the public data in ../shared is absent")
 every_price_rule = pytest.mark.parametrize("method", PRICE_RULES)
