@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -19,11 +19,14 @@ class Outlook:
     """What a storage rule may know besides the stores' reports and past prices."""
 
     hours: float
-    hour_of_day: Array  # local, at the start of each step and at the end of the last
     stores: Sequence[str]  # as "agent.device"
     markets: Sequence[str]
     price_bounds: dict[int, tuple[float, float]]  # by market
     values: Path | None = None
+    hour_of_week: Any = None  # local, from Monday, at the start of each step and at the end of the last
+    unit: str = ""
+    currency: str = ""
+    hour_of_day: Any = None
 
 
 class StorageRule(ABC):
@@ -31,6 +34,7 @@ class StorageRule(ABC):
 
     kinds: ClassVar[dict[str, type["StorageRule"]]] = {}
     name: ClassVar[str]
+    takes_values: ClassVar[bool] = False  # it can start from `Outlook.values`
 
     def __init_subclass__(cls) -> None:
         if "name" in cls.__dict__:

@@ -1,0 +1,33 @@
+"""What the slow timescale is told of a case."""
+
+import numpy as np
+
+from parkwatt.coordinator import worth  # noqa: F401  (registers the storage rules)
+from parkwatt.coordinator.slow import Outlook, StorageRule
+from parkwatt.protocols.errors import suggestion
+from parkwatt.results.record import Roster
+from parkwatt.scenarios.job import Job
+
+
+def choose_rule(job: Job) -> type[StorageRule]:
+    if (name := job.options.storage) not in StorageRule.kinds:
+        raise job.option_error("storage", f"unknown rule {name!r}; {suggestion(name, StorageRule.kinds)}")
+    if job.options.values and not StorageRule.kinds[name].takes_values:
+        raise job.option_error("values", f"the storage rule {name!r} takes no values; use --storage learnt")
+    return StorageRule.kinds[name]
+
+
+def outlook(job: Job, roster: Roster) -> Outlook:
+    edges, values = job.edges, job.options.values
+    if values and "values" not in job.overrides:
+        values = job.source.folder / values
+    return Outlook(
+        job.hours,
+        hour_of_week=np.asarray(24 * edges.dayofweek + edges.hour + edges.minute / 60 + edges.second / 3600),
+        stores=[".".join(roster.name(device)) for device in roster.store_device],
+        markets=roster.markets,
+        price_bounds={job.markets[name]: bounds for name, bounds in job.options.price_bounds.items()},
+        values=values,
+        unit=job.case.unit,
+        currency=job.case.currency,
+    )
