@@ -20,8 +20,9 @@ if TYPE_CHECKING:
 class Store:
     """Energy that a device holds from step to step, which the slow timescale puts a worth on.
 
-    `level` is a variable, carried as the state of the same name; `balance` is its equation, written `level == ...`.
-    `rise` and `fall` are the most that one step can add or remove.
+    `level` is a variable, carried as the state of the same name; `balance` is its equation, written `level == ...`,
+    or that of a variable which copies the level before the step. `rise` and `fall` are the most that one step can add
+    or remove.
     """
 
     market: str
@@ -33,6 +34,10 @@ class Store:
     fall: Any
     charge: Any
     discharge: Any
+    kept: Any = 1.0  # the share of the level that one step keeps
+    efficiency_in: Any = 0.0  # 0: the level is not simply bought and sold in `market`, so no price alone values it
+    efficiency_out: Any = 0.0
+    toll: Any = 0.0  # the cost per energy bought or sold
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from ..protocols.messages import Span, StoreReport, Worth
 from ..protocols.wire import Array
 from .layout import Layout, joined
 from .program import Affine, Program, entry_rows
+from .template import STORE_TERMS
 from .window import Values
 
 
@@ -139,4 +140,6 @@ class Problem:
             self.facts[layout.stores(name)[:, step]] for name in ("capacity", "minimum", "rise", "fall")
         )
         whole = np.where(capacity > 0, capacity, np.inf)
-        return StoreReport(layout.store_market, levels / whole, floor / whole, rise / whole, fall / whole, marginal)
+        shares = {"share": levels / whole, "floor": floor / whole, "rise": rise / whole, "fall": fall / whole}
+        terms = {name: self.facts[layout.stores(name)[:, step]] for name in STORE_TERMS}
+        return StoreReport(market=layout.store_market, marginal=marginal, **shares, **terms)

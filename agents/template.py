@@ -17,7 +17,8 @@ from ..protocols.wire import Array
 from .device import Device, Model, field_kinds, rename
 from .window import Values, Window
 
-STORE_FACTS = ("capacity", "minimum", "rise", "fall", "charge", "discharge")
+STORE_TERMS = ("kept", "efficiency_in", "efficiency_out", "toll")
+STORE_FACTS = ("capacity", "minimum", "rise", "fall", "charge", "discharge", *STORE_TERMS)
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ class Worth(msgspec.Struct, array_like=True):
 
 
 class StoreReport(msgspec.Struct, array_like=True):
-    """All that the slow timescale learns of the stores: shares of capacity, and one marginal value each."""
+    """All that the slow timescale learns of the stores: shares of capacity, losses, and a marginal value."""
 
     market: Array
     share: Array
@@ -41,6 +41,10 @@ class StoreReport(msgspec.Struct, array_like=True):
     rise: Array  # the most that one step adds
     fall: Array  # the most that one step removes
     marginal: Array  # what the store's own problem would pay for one more unit in store during the step
+    kept: Array  # these four are as in `agents.device.Store`
+    efficiency_in: Array
+    efficiency_out: Array
+    toll: Array
 
 
 class Hello(Message):
