@@ -79,6 +79,7 @@ class Layout:
         self.step = self._tiled(lambda template: template.step)
         self.integer = self._tiled(lambda template: template.integer, bool)
         self.ahead = self._tiled(lambda template: template.ahead, bool)
+        self.notional = self._tiled(lambda template: template.notional, bool)
         self.scale = self._tiled(lambda template: template.scale, float)
         self.has_lower = self._tiled(lambda template: template.bounded["lower"], bool)
         self.has_upper = self._tiled(lambda template: template.bounded["upper"], bool)

@@ -77,6 +77,7 @@ class Problem:
     def costs(self, x: Array) -> Array:
         """What each agent's devices really cost in each step."""
         layout = self.layout
+        x = np.where(layout.notional, 0, x)
         curved = (0.5 * self._quadratic * x + self._linear) * x
         cell = layout.agent * layout.steps + np.minimum(layout.step, layout.steps - 1)
         return (self.cost(x) + np.bincount(cell, curved, len(self.cost.offset))).reshape(

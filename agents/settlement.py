@@ -21,7 +21,8 @@ class Settlement:
     wrong_way: Array  # the columns to close, if the outcome has conflicts
 
 
-def settle(problem: Problem, solution: Solution) -> Settlement:
+def settle(problem: Problem, solution: Solution, shared: Array | None = None) -> Settlement:
+    """`shared` holds the prices at which the shared markets cleared."""
     layout, program, carry = problem.layout, problem.program, problem.span.carry
     answered = np.clip(np.nan_to_num(solution.x), program.lower, program.upper)
     if program.integer is not None:
@@ -31,7 +32,10 @@ def settle(problem: Problem, solution: Solution) -> Settlement:
     x = answered.copy()
     x[one] -= overlap
     x[other] -= overlap
-    _finish(problem, x)
+    private = -solution.duals[layout.first_balance :].reshape(-1, layout.steps)
+    prices = np.zeros((max(layout.market_names, default=0) + 1, layout.steps))
+    prices[layout.private], prices[layout.markets] = private, 0 if shared is None else shared
+    _finish(problem, x, prices)
 
     # Netting opposite flows is enough unless they served a purpose: to burn energy, or to earn on a spread.
     size = np.maximum(problem.scale(), np.abs(x))
@@ -52,7 +56,7 @@ def settle(problem: Problem, solution: Solution) -> Settlement:
         power=problem.takes(x).reshape(-1, layout.steps)[:, :carry],
         cost=problem.costs(x)[:, :carry],
         markets=layout.private,
-        prices=-solution.duals[layout.first_balance :].reshape(-1, layout.steps)[:, :carry],
+        prices=private[:, :carry],
         charge=read[layout.stores("charge")[:, :carry]],
         discharge=read[layout.stores("discharge")[:, :carry]],
         level=level,
@@ -77,12 +81,13 @@ def settle(problem: Problem, solution: Solution) -> Settlement:
     return Settlement(outcome, state, wrong_way)
 
 
-def _finish(problem: Problem, x: Array) -> None:
+def _finish(problem: Problem, x: Array, prices: Array) -> None:
     """Let each device see, and mend, its part of the solution."""
     layout = problem.layout
-    for template, columns, values in zip(layout.templates, layout.columns, problem.values, strict=True):
+    parts = zip(layout.groups, layout.templates, layout.columns, problem.values, strict=True)
+    for group, template, columns, values in parts:
         if template.model.finish:
-            values.records, values.warnings = {}, []
+            values.records, values.kept, values.warnings, values.prices = {}, {}, [], prices[group.markets]
             own = x[columns]
             for decision in template.window.decisions:
                 variable, where = decision.variable, template.columns[decision.variable.id]
@@ -124,5 +129,6 @@ def _read_groups(problem: Problem, read: Array) -> tuple[State, list[Detail], fl
                 records[name] = values[:, 0]
             else:
                 unserved += float(values[:, :, :carry].sum()) * layout.hours
+        state[index] |= problem.values[index].kept
         details += [Detail(name, group.positions, values[:, :carry]) for name, values in records.items()]
     return state, details, unserved

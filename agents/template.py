@@ -109,12 +109,14 @@ class Template:
                 self.step[self.columns[variable.id]] = position.ravel(order="F")
         self.integer = np.zeros(self.size, bool)
         self.ahead = np.zeros(self.size, bool)
+        self.notional = np.zeros(self.size, bool)
         self.scale = np.zeros(self.size)  # 0: a power or an energy, scaled with the park
         self.bounded = {"lower": np.zeros(self.size, bool), "upper": np.zeros(self.size, bool)}
         for decision in self.window.decisions:
             columns = self.columns[decision.variable.id]
             self.integer[columns] = decision.integer
             self.ahead[columns] = decision.ahead or ahead
+            self.notional[columns] = decision.notional
             self.scale[columns] = decision.scale or 0
             self.bounded["lower"][columns] = decision.low is not None
             self.bounded["upper"][columns] = decision.high is not None

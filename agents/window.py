@@ -15,8 +15,11 @@ class Values:
     """The numbers of all like devices over one window: a row a device.
 
     Each `Quantity` field is an attribute with a column a step, and each state one with a column a component.
-    In `Model.finish`, `values[variable]` is the solution, and may be changed in place.
+    In `Model.finish`, `values[variable]` is the solution, and may be changed in place; `prices` is by
+    device, market (as in `Device.markets`) and step.
     """
+
+    prices: Array
 
     def __init__(self, devices: Sequence[Any], span: Span, hours: float, arrays: Mapping[str, Array]) -> None:
         self.__dict__.update(arrays)
@@ -25,6 +28,7 @@ class Values:
         self.hours = hours
         self.symbols: dict[int, Array] = {}
         self.records: dict[str, Array] = {}
+        self.kept: dict[str, Array] = {}
         self.warnings: list[tuple[int, str]] = []
 
     def __getattr__(self, name: str) -> Array:
@@ -36,6 +40,10 @@ class Values:
     def record(self, name: str, values: Array) -> None:
         """Add rows to details.csv."""
         self.records[name] = values
+
+    def keep(self, name: str, values: Array) -> None:
+        """Set a state as it is after the steps that are carried out."""
+        self.kept[name] = np.array(values, float).reshape(len(self.devices), -1)
 
     def warn(self, device: int, text: str) -> None:
         """Tell the user something about the device in this row."""
@@ -50,6 +58,7 @@ class Decision:
     integer: bool
     ahead: bool
     scale: float | None
+    notional: bool
 
 
 class Window:
@@ -71,14 +80,15 @@ class Window:
         integer: bool = False,
         ahead: bool = False,
         scale: float | None = None,
+        notional: bool = False,
     ) -> cp.Variable:
         """One decision a step, or a row of `width`. None leaves a side unbounded.
 
         `ahead` decides it before the scenario is known. Give a typical size as `scale` unless it is a power or
-        an energy.
+        an energy. The cost of a `notional` variable steers decisions, but is not reported as cost.
         """
         variable = cp.Variable(self.steps if width is None else (self.steps, width))
-        self.decisions.append(Decision(variable, low, high, integer, ahead, 1.0 if integer else scale))
+        self.decisions.append(Decision(variable, low, high, integer, ahead, 1.0 if integer else scale, notional))
         return variable
 
     def derive(

@@ -96,6 +96,8 @@ class Reach(Message):
 class Settle(Message):
     """Asks what the latest answer comes to. Nothing is final until the next step is opened."""
 
+    prices: Array | None = None  # of the host's shared markets, over the whole window
+
 
 class Repair(Message):
     """Fixes the direction of each flow that the last settlement found running both ways at once."""
