@@ -1,0 +1,21 @@
+"""The most that a case may ask for. Each limit is far above real use, and is checked before the work that it bounds."""
+
+MB = 1_000_000
+
+MOST_CASE_BYTES = 100 * MB
+MOST_NESTING = 32
+MOST_ALIASED = 10_000_000  # values that YAML aliases stand for, in all
+
+MOST_TABLE_BYTES = 300 * MB
+MOST_CELLS = 60_000_000  # rows times columns of a CSV file
+MOST_UNPACKED_BYTES = 200 * MB  # of an xlsx file
+MOST_SHEET_CELLS = 10_000_000
+
+MOST_STEPS = 2_000_000
+MOST_AGENTS = 200_000
+MOST_SCENARIOS = 10_000
+
+
+def too_many(count: int, most: int, things: str) -> str:
+    """The cause for an error, in the same words for every limit."""
+    return f"{count:,} {things} are more than the limit of {most:,}"
