@@ -8,7 +8,7 @@ import numpy as np
 from ..protocols.messages import Span, StoreReport, Worth
 from ..protocols.wire import Array
 from .layout import Layout, joined
-from .program import Affine, Program, entry_rows
+from .program import Affine, Program, entry_rows, typical
 from .template import STORE_TERMS
 from .window import Values
 
@@ -117,8 +117,9 @@ class Problem:
     def price(self) -> float:
         """A typical marginal cost, or 0 where nothing costs anything."""
         scale, program = self.scale(), self.program
-        margins = (np.abs(program.linear) + program.quadratic * scale)[(self.layout.scale == 0) & (program.upper > 0)]
-        return float(np.quantile(margins[margins > 0], 0.5, method="lower")) if margins.any() else 0.0
+        counted = (self.layout.scale == 0) & (program.upper > 0)
+        counted[self.layout.stores("worth")[:, 1:]] = False  # a store counts once, however finely it is sliced
+        return typical((np.abs(program.linear) + program.quadratic * scale)[counted])
 
     def scale(self, power: float | Array | None = None) -> Array:
         """Each variable's typical size: its own limit, within three orders of magnitude below `power`."""

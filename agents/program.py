@@ -55,6 +55,13 @@ class Solution:
     duals: Array
 
 
+def typical(sizes: Array) -> float:
+    """The median of those that are more than rounding noise; 0 if all are 0."""
+    if not sizes.any():
+        return 0.0
+    return float(np.quantile(sizes[sizes > 1e-7 * sizes.max()], 0.5, method="lower"))
+
+
 def entry_rows(matrix: sp.csr_array) -> Array:
     return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
 
@@ -79,8 +86,7 @@ class Scaled:
         self.scale = scale
         self.rows = row_sizes(program.matrix, scale)
         if money is None:
-            terms = np.abs(program.linear) * scale + program.quadratic * scale**2
-            money = float(np.median(terms[terms > 0])) if terms.any() else 1.0
+            money = typical(np.abs(program.linear) * scale + program.quadratic * scale**2) or 1.0
         self.money = money
         cones = program.cones
         if cones is not None:
