@@ -72,7 +72,9 @@ def on_steps(series: pd.Series, edges: pd.DatetimeIndex) -> Array:
 class Resolver:
     """Works out series on demand, each once."""
 
-    def __init__(self, series: Mapping[str, Series], edges: pd.DatetimeIndex, unit: str, source: Source) -> None:
+    def __init__(
+        self, series: Mapping[str, Series], edges: pd.DatetimeIndex, unit: str, source: Source, warn: Any = None
+    ) -> None:
         self.series, self.edges, self.unit, self.source = series, edges, unit, source
         self.values: dict[str, Array] = {}
         self.notes: dict[str, str] = {}  # how each was read
