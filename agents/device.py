@@ -64,6 +64,7 @@ class Setting:
     unit: str
     warn: Callable[[str], None]
     uncertain: bool = False  # the case has `uncertainty`
+    read_table: Any = None  # `scenarios.reading.read_table`, from the case's folder
 
 
 class Device(Strict):

@@ -198,7 +198,11 @@ def _compile(problem: cp.Problem, device: Device) -> Any:
             f"the model of {type(device).__name__} multiplies or divides by a quantity in a way that cvxpy cannot "
             "keep compiled; work that factor out with window.derive"
         )
-    compiled = problem.get_problem_data(cp.CLARABEL, canon_backend="COO")[0][cp.settings.PARAM_PROB]
+    try:
+        data = problem.get_problem_data(cp.CLARABEL, canon_backend="COO")
+    except ValueError:  # the quick backend fails on a product in which a parameter cancels out
+        data = cp.Problem(problem.objective, problem.constraints).get_problem_data(cp.CLARABEL, canon_backend="SCIPY")
+    compiled = data[0][cp.settings.PARAM_PROB]
     if not all(isinstance(constraint, cp.Zero | cp.NonNeg | cp.SOC) for constraint in compiled.constraints):
         raise InputError(f"the model of {type(device).__name__} needs more than linear limits and second-order cones")
     return compiled
