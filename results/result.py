@@ -51,6 +51,13 @@ class Result:
     def agents(self) -> pd.DataFrame:
         return self.table("agents")
 
+    def report(self, path: str | Path | None = None, *, start: str | None = None, end: str | None = None) -> Path:
+        """Write the run's page, by default as report.html in its folder. `start` and `end` narrow the plots."""
+        from .pages.reading import Run
+        from .pages.run_page import run_page
+
+        return run_page(Run(self, start, end)).write(Path(path or self.folder / "report.html"))
+
     def __repr__(self) -> str:
         summary = self.summary
         return "<Result {status}: {steps} steps by {method}, cost {cost:,.2f}>".format(**summary)

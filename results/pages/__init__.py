@@ -1,0 +1,1 @@
+"""Runs and studies in pictures: one HTML file each, which loads nothing from outside."""

@@ -1,0 +1,145 @@
+"""Runs side by side. The first is the one that the others are measured against."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from .effort import effort_figures
+from .page import Page, Plot, Section, Sheet, Tile, amount
+from .reading import Run, held
+from .run_page import AGENTS, method_words, span_words, status_words
+from .traces import axis, line
+
+MARKETS = 6
+KILOWATTS = {"kW": 1, "MW": 1000}
+
+
+class Comparison:
+    def __init__(self, names: Sequence[str], runs: Sequence[Run]) -> None:
+        self.names, self.runs, self.first = list(names), list(runs), runs[0]
+        self.obstacles = [self._obstacle(run) for run in runs]
+
+    def cautions(self) -> list[str]:
+        """What makes a difference in cost mean less than it seems to."""
+        cautions, first = [], self.first.summary
+        for name, run, obstacle in zip(self.names, self.runs, self.obstacles, strict=True):
+            if obstacle:
+                cautions.append(f"{name} and {self.names[0]} {obstacle}, so their costs are not set against each other")
+            elif run.summary.unit == first.unit and abs(run.summary.unserved - first.unserved) >= 5e-4:
+                cautions.append(f"{name} and {self.names[0]} leave different amounts of energy unserved")
+            if run.summary.status != "converged":
+                cautions.append(f"{name}: {status_words(run.summary)}")
+        return cautions
+
+    def figures(self) -> list[list[str]]:
+        """A row a figure, a column a run."""
+        columns = []
+        for run, obstacle in zip(self.runs, self.obstacles, strict=True):
+            summary, effort = run.summary, effort_figures(run.summary)
+            columns.append(
+                {
+                    "case": summary.case,
+                    "steps": f"{summary.steps:,}",
+                    "method": method_words(summary),
+                    "storage rule": "–"
+                    if summary.options.get("horizon") == "all"
+                    else str(summary.options.get("storage")),
+                    "status": summary.status.replace("_", " "),
+                    "cost": f"{summary.cost:z,.2f} {summary.currency}".strip(),
+                    "against the first": "–" if obstacle or run is self.first else self._difference(run),
+                    "stored change": f"{summary.stored_change:+z,.3f} {run.energy_unit}",
+                    "unserved": f"{summary.unserved:z,.3f} {run.energy_unit}",
+                    "gap": "–" if summary.gap is None else f"{summary.gap:z.3%}",
+                }
+                | {key: value for key, value in effort.items() if key.startswith(("rounds", "mess", "bytes", "sec"))}
+            )
+        rows = [[key, *(column[key] for column in columns)] for key in columns[0]]
+        return [row for row in rows if set(row[1:]) != {"–"}]
+
+    def page(self) -> Page:
+        tiles = [
+            Tile(
+                name,
+                f"{run.summary.cost:z,.2f} {run.summary.currency}",
+                "the reference" if run is self.first else obstacle or self._difference(run),
+                "" if run.summary.status == "converged" else "bad",
+            )
+            for name, run, obstacle in zip(self.names, self.runs, self.obstacles, strict=True)
+        ]
+        note = "A run that ends with less in store has spent energy that its cost does not show."
+        sections = [
+            Section("Side by side", [Sheet(("", *self.names), self.figures())], [note]),
+            Section("Who gains", [self._accounts()], ["What each pays in all: in the park, and for its own devices."]),
+            Section("Over time", self._plots()),
+        ]
+        return Page("Runs compared", span_words(self.first), sections, tiles, self.cautions())
+
+    def _obstacle(self, run: Run) -> str:
+        if run.summary.currency != self.first.summary.currency:
+            return "are in different currencies"
+        return "" if _span(run) == _span(self.first) else "cover different spans"
+
+    def _difference(self, run: Run) -> str:
+        base = self.first.summary.cost
+        change = run.summary.cost - base
+        return f"{change:+z,.2f}" + (f" ({change / abs(base):+z.2%})" if base else "")
+
+    def _accounts(self) -> Sheet:
+        key = "agent" if max(len(run.agents) for run in self.runs) <= AGENTS else "role"
+        nets = [(run.agents["cost"] + run.agents["payments"]).groupby(run.agents[key], sort=False) for run in self.runs]
+        table = pd.concat([net.sum() for net in nets], axis=1, ignore_index=True)
+        title = f"The {AGENTS} largest of {len(table):,}" if len(table) > AGENTS else ""
+        table = table.loc[table.abs().max(axis=1).nlargest(AGENTS).index]
+        scale = np.nanmax(table.abs().to_numpy(), initial=0) / 10
+        others = [index for index, obstacle in enumerate(self.obstacles) if index and not obstacle]
+        rows = [
+            [name or "no role", *(amount(value, scale) for value in row)]
+            + [amount(np.nan_to_num(row[index]) - np.nan_to_num(row[0]), scale, signed=True) for index in others]
+            for name, row in zip(table.index, table.to_numpy(), strict=True)
+        ]
+        return Sheet((key, *self.names, *(f"change with {self.names[index]}" for index in others)), rows, title)
+
+    def _plots(self) -> list[Plot]:
+        """Only runs over the first one's span share its time axis."""
+        first = self.first
+        if first.times.empty:
+            return []
+        series: dict[tuple[str, str], list[dict[str, object]]] = {}
+        spent = _spent(first)
+        markets = list(first.summary.markets)[:MARKETS]
+        for index, (name, run) in enumerate(zip(self.names, self.runs, strict=True)):
+            if self.obstacles[index]:
+                continue
+            x, factor = run.x(clock=first), KILOWATTS[run.summary.unit] / KILOWATTS[first.summary.unit]
+            if index:
+                own = _spent(run)
+                extra = own - np.interp(own.index, spent.index, spent)
+                points = extra.iloc[np.r_[0, run.counts.cumsum()]]
+                key = (f"Cost so far, against {self.names[0]}", first.money)
+                series.setdefault(key, []).append(line(name, index, x, points))
+            levels = run.condense("storage", ("agent", "device"), ("level",)).mean("level")
+            if len(levels):
+                ends = run.x(ends=True, clock=first)
+                key = ("Energy in all stores", first.energy_unit)
+                series.setdefault(key, []).append(line(name, index, ends, factor * levels.sum(axis=0)))
+            prices = run.condense("prices", ("market",), ("price",))
+            for market, row in zip(prices.keys["market"], prices.mean("price"), strict=True):
+                if market in markets:
+                    key = (f"Price in {market}", first.price_unit)
+                    series.setdefault(key, []).append(line(name, index, x, held(row) / factor, "hv"))
+        ordered = sorted(series.items(), key=lambda item: item[0][0][0])
+        return [
+            Plot(title, traces, {"xaxis": first.time_axis(), "yaxis": axis(unit, rangemode="tozero")})
+            for (title, unit), traces in ordered
+        ]
+
+
+def _span(run: Run) -> tuple[object, float]:
+    return run.times[0] if len(run.times) else None, round(len(run.times) * run.summary.hours, 6)
+
+
+def _spent(run: Run) -> pd.Series:
+    """The cost so far, by hours since the start."""
+    totals = np.r_[0, run.per_step("cost").cumsum()]
+    return pd.Series(totals, np.arange(len(totals)) * run.summary.hours)

@@ -1,0 +1,165 @@
+"""What the park did: its diagram, dispatch, prices, stores, and whatever else its devices recorded."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from ...protocols.wire import Array
+from ..record import summed
+from .diagram import diagram, largest
+from .page import Choice, Plot, Section
+from .reading import Run, held
+from .traces import COLOURS, LINES, Trace, axis, colour, line, lines_or_band, literal, numbers
+
+PLOTS = 8  # in one section, side by side
+MENU = 24  # more in a menu
+INDEX = re.compile(r"(?<=.)([ _.\-]*\d+|\[.*\]|:.*)$")
+UNITS = {"voltage": "p.u.", "temperature": "°C"}
+
+
+def operation(run: Run) -> list[Section]:
+    found = run.condense("dispatch", ("agent", "device", "market"), ("power",))
+    if found.keys.empty:
+        return []
+    takes, gives = np.nan_to_num(found.above["power"]), np.nan_to_num(found.below["power"])
+    ports = found.keys.assign(
+        role=found.keys["agent"].map(dict(zip(run.agents["agent"], run.agents["role"], strict=True))).fillna(""),
+        stem=_stems(found.keys["device"]),
+        carrier=found.keys["market"].map(run.summary.markets).fillna(""),
+        gives=run.energy(gives),
+        takes=run.energy(takes),
+    )
+    key = f"Figures are {run.energy_unit} over the span shown: ▶ given to a market, ◀ taken from it."
+    return [
+        Section("The park", [diagram(ports)], [f"Each upright bar is a market, and each box an owner. {key}"]),
+        _dispatch(run, ports, gives, takes),
+        _prices(run),
+        _stores(run, ports),
+        _details(run),
+    ]
+
+
+def _dispatch(run: Run, ports: pd.DataFrame, gives: Array, takes: Array) -> Section:
+    note = "Above the line, what is given to a market; below it, what is taken. The two sides mirror each other."
+    markets = ports.groupby("market", sort=False)["takes"].sum()
+
+    def of_market(market: str) -> Plot:
+        own = (ports["market"] == market).to_numpy()
+        return _stack(run, market, ports[own], gives[own], takes[own])
+
+    if len(markets) <= PLOTS:
+        return Section("Dispatch", [of_market(market) for market in markets.index], [note])
+    blocks: list[Plot | Choice] = []
+    for carrier in ports.groupby("carrier")["takes"].sum().nlargest(PLOTS - 1).index:
+        own = (ports["carrier"] == carrier).to_numpy()
+        # A link between two markets of one carrier neither gives nor takes any of it.
+        device = ports[own].groupby(["agent", "device"], sort=False).ngroup().to_numpy()
+        given, taken = (summed(device, side[own], device.max() + 1) for side in (gives, takes))
+        passed = np.minimum(given, taken) * (np.bincount(device) > 1)[:, None]
+        devices = ports[own].drop_duplicates(["agent", "device"])
+        blocks.append(_stack(run, f"All {carrier} markets together", devices, given - passed, taken - passed))
+    menu = f"The {MENU} largest of {len(markets):,} markets" if len(markets) > MENU else "One market"
+    return Section("Dispatch", [*blocks, Choice(menu, [of_market(m) for m in markets.nlargest(MENU).index])], [note])
+
+
+def _stack(run: Run, title: str, ports: pd.DataFrame, gives: Array, takes: Array) -> Plot:
+    size = (gives + takes).sum(axis=1)
+    noise = 1e-6 * size.sum()
+    busy = size > noise
+    layer, names = pd.factorize(_layers(ports[busy], size[busy]))
+    traces: list[Trace] = []
+    for side, flows in (("given", gives), ("taken", -takes)):
+        for index, row in enumerate(summed(layer, flows[busy], len(names))):
+            if np.abs(row).sum() > noise / 2:
+                trace = {"type": "scatter", "name": literal(names[index]), **run.x(), "y": numbers(held(row))}
+                first = all(other["legendgroup"] != str(index) for other in traces)
+                trace |= {"stackgroup": side, "legendgroup": str(index), "showlegend": first, "mode": "lines"}
+                style = {"width": 0, "shape": "hv", "color": colour(index)}
+                traces.append(trace | {"fillcolor": colour(index), "line": style})
+    return _over_time(run, title, traces, run.summary.unit, "" if traces else "Nothing flowed in this market.")
+
+
+def _layers(ports: pd.DataFrame, size: Array) -> pd.Series:
+    """A name for each port: the finest that leaves few enough to tell apart by colour."""
+    if ports.empty:
+        return ports["agent"]
+    role = ports["role"].where(ports["role"] != "", _stems(ports["agent"]))
+    finest = _names(ports["agent"], ports["device"])
+    for names in (finest, _names(ports["agent"], ports["stem"]), _names(role, ports["stem"])):
+        if names.nunique() <= len(COLOURS):
+            break
+    names = largest(names, pd.Series(size, names.index), len(COLOURS))
+    members = names.map(finest.groupby(names).nunique())
+    return finest.where(members == 1, names + members.map(" ({:,})".format))
+
+
+def _prices(run: Run) -> Section:
+    found = run.condense("prices", ("market",), ("price",))
+    carriers, prices = found.keys["market"].map(run.summary.markets).fillna(""), held(found.mean("price"))
+    plots = []
+    for carrier in carriers.unique()[:PLOTS]:
+        own = (carriers == carrier).to_numpy()
+        traces = lines_or_band(found.keys["market"][own].tolist(), run.x(), prices[own], "markets", "hv")
+        plots.append(_over_time(run, f"Price of {carrier}", traces, run.price_unit, from_zero=True))
+    note = "What one more unit taken from a market would cost the park. Linked markets differ where a link is full."
+    return Section("Prices", plots, [note])
+
+
+def _stores(run: Run, ports: pd.DataFrame) -> Section:
+    found = run.condense("storage", ("agent", "device"), ("level", "multiplier"))
+    if found.keys.empty:
+        return Section("Stores", [])
+    names, levels = _names(found.keys["agent"], found.keys["device"]).tolist(), found.mean("level")
+    multipliers = lines_or_band(names, run.x(ends=True), found.mean("multiplier"), "stores")
+    if len(names) > LINES:
+        carriers = found.keys.merge(ports.drop_duplicates(["agent", "device"]), how="left")["carrier"].fillna("")
+        group, kinds = pd.factorize(carriers)
+        names = [f"all {count:,} {kind} stores" for kind, count in zip(kinds, np.bincount(group), strict=True)]
+        levels = summed(group, levels, len(kinds))
+    traces = [line(name, index, run.x(ends=True), levels[index]) for index, name in enumerate(names)]
+    plots = [
+        _over_time(run, "Level", traces, run.energy_unit, from_zero=True),
+        _over_time(run, "Multiplier λ", multipliers, run.price_unit, from_zero=True),
+    ]
+    note = (
+        "λ is minus the worth of one more unit in store. "
+        "Losses aside, a store charges while its market's price is under −λ, and discharges while it is over."
+    )
+    return Section("Stores", plots, [note])
+
+
+def _details(run: Run) -> Section:
+    if not run.has("details"):
+        return Section("Details", [])
+    found = run.condense("details", ("agent", "device", "quantity"), ("value",))
+    keys, values = found.keys, held(found.mean("value"))
+    kinds, devices = _stems(keys["quantity"]), _names(keys["agent"], keys["device"])
+    plots = []
+    for kind in kinds.unique()[: PLOTS + MENU]:
+        own = (kinds == kind).to_numpy()
+        names = devices[own]
+        if names.duplicated().any():
+            names = keys["quantity"][own] if names.nunique() == 1 else _names(names, keys["quantity"][own])
+        words = kind.replace("_", " ")
+        unit = next((unit for word, unit in UNITS.items() if word in words.split()), words)
+        unit = unit.format(power=run.summary.unit, price=run.price_unit, money=run.money)
+        traces = lines_or_band(names.tolist(), run.x(), values[own], "series", "hv")
+        plots.append(_over_time(run, words[:1].upper() + words[1:], traces, unit))
+    blocks = plots if len(plots) <= PLOTS else [*plots[: PLOTS - 1], Choice("More", plots[PLOTS - 1 :])]
+    return Section("Details", blocks, ["What the devices recorded besides their flows, from details.csv."])
+
+
+def _over_time(run: Run, title: str, traces: list[Trace], unit: str, note: str = "", from_zero: bool = False) -> Plot:
+    """An axis from zero keeps a flat line flat, where the solver's last digits would otherwise fill the plot."""
+    vertical = axis(unit, rangemode="tozero" if from_zero else "normal")
+    return Plot(title, traces, {"xaxis": run.time_axis(), "yaxis": vertical}, note)
+
+
+def _names(owners: pd.Series, parts: pd.Series) -> pd.Series:
+    return owners.where(owners == parts, owners + " · " + parts)
+
+
+def _stems(names: pd.Series) -> pd.Series:
+    """Names without their trailing index: "charger_7" gives "charger"."""
+    return names.map({name: INDEX.sub("", name) if not name.isdigit() else name for name in names.unique()})
