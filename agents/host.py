@@ -2,8 +2,11 @@
 
 import numpy as np
 
-from ..protocols.messages import Hello, Introduction, Open, Probe, Reach, Repair, Settle
-from ..protocols.wire import Message, thaw
+from ..protocols.errors import InputError
+from ..protocols.measurements import Measure
+from ..protocols.messages import Hello, Introduction, Open, Outcome, Probe, Reach, Repair, Settle, Span
+from ..protocols.quotes import Closed, Closing
+from ..protocols.wire import Array, Message, encode, thaw
 from . import responders  # noqa: F401  (registers them)
 from .diagnosis import least
 from .fleet import Fleet, Holdings, State
@@ -17,6 +20,7 @@ class Host:
 
     problem: Problem
     latest: Responder
+    answer: Message | None
 
     def __init__(self, holdings: Holdings) -> None:
         self.fleet = Fleet(holdings)
@@ -27,7 +31,8 @@ class Host:
 
     def handle(self, message: Message) -> Message | None:
         if kind := Responder.kinds.get(type(message)):
-            return self._responder(kind).answer(message)
+            self.answer = self._responder(kind).answer(message)
+            return self.answer
         match message:
             case Hello():
                 return introduce(self.fleet.formulate(message.span, self.state))
@@ -36,8 +41,11 @@ class Host:
             case Probe():
                 return Reach(least(self.problem, message.direction))
             case Settle():
-                self.settlement = settle(self.problem, self.latest.solution())
-                return self.settlement.outcome
+                return self._settle(message.prices)
+            case Closing():
+                return Closed(encode([self.answer] if self.answer else []), self._settle(message.prices))
+            case Measure():
+                return self._measure(message)
             case Repair() if self.settlement:
                 if len(self.settlement.wrong_way):
                     self.problem.close(self.settlement.wrong_way)
@@ -48,12 +56,44 @@ class Host:
 
     def _open(self, message: Open) -> None:
         if message.state is not None:
-            self.state = thaw(message.state, State)
-        elif self.settlement and message.span.start > self.problem.span.start:
-            self.state = self.settlement.state
+            self.state = self._thaw(message.state)
+        else:
+            self._carry_out(message.span)
         self.problem = self.fleet.formulate(message.span, self.state, message.worth)
         self.settlement = None
         self.loaded.clear()
+
+    def _thaw(self, state: bytes) -> State:
+        return thaw(state, State)
+
+    def _carry_out(self, span: Span) -> None:
+        """The last settlement becomes the state, unless `span` redoes its step."""
+        if self.settlement and span.start > self.problem.span.start:
+            self.state = self.settlement.state
+        self.settlement = None
+
+    def _settle(self, prices: Array | None) -> Outcome:
+        self.settlement = settle(self.problem, self.latest.solution(), prices)
+        return self.settlement.outcome
+
+    def _measure(self, message: Measure) -> Introduction:
+        fleet, start = self.fleet, message.span.start
+        self._carry_out(message.span)
+        for name, values in message.series.items():
+            fleet.table[fleet.series_rows[name], start : start + len(values)] = values
+        levels = {(agent, store): level for agent, store, level in message.levels}
+        for group, own in zip(fleet.groups, self.state, strict=True):
+            if levels and "level" in own:
+                own["level"] = own["level"].copy()
+                for row, device in enumerate(group.positions):
+                    name = fleet.agents[fleet.owner[device]], fleet.names[device]
+                    own["level"][row] = levels.get(name, own["level"][row])
+        hello = introduce(fleet.formulate(message.span, self.state))
+        for device, share in zip(hello.store_device, hello.stores.share, strict=True):
+            name = fleet.agents[fleet.owner[device]], fleet.names[device]
+            if name in levels and share > 1 + 1e-9:
+                raise InputError(f"levels: {'.'.join(name)}: {levels[name]:g} is above its capacity")
+        return hello
 
     def _responder(self, kind: type[Responder]) -> Responder:
         if kind not in self.responders:

@@ -1,24 +1,17 @@
 """`parkwatt.run`: a whole case, from its file to its run folder."""
 
 import shutil
-import signal
 import tempfile
-import threading
-import time
 import warnings
 import weakref
-from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from parkwatt.park import Park
-from parkwatt.recorder import Recorder
-from parkwatt.results import folder
+from parkwatt.protocols.errors import InputError
 from parkwatt.results.result import Result
 from parkwatt.scenarios.case import Case
-from parkwatt.scenarios.case_file import load_case
-from parkwatt.scenarios.job import Job
+from parkwatt.session import Session
 from parkwatt.terminal import progress_bar
 
 
@@ -36,9 +29,11 @@ def run(
     and lasts as long as the result. Raises `InputError` or `InfeasibleError`; a step that did not converge raises
     nothing, and is marked in `summary["status"]` and in `steps`.
     """
+    if out is None and options.get("resume"):
+        raise InputError("resume: name the run's folder with `out`")
     path = Path(tempfile.mkdtemp(prefix="parkwatt-") if out is None else out)
     try:
-        result = run_into(path, case, options, overwrite, progress)
+        result = run_into(path, case, options, overwrite, progress, report=out is not None)
     except BaseException:
         if out is None:
             shutil.rmtree(path, ignore_errors=True)
@@ -50,35 +45,18 @@ def run(
     return result
 
 
-def run_into(path: Path, case: Any, options: Mapping[str, Any], overwrite: bool, progress: bool) -> Result:
-    began = time.perf_counter()
-    folder.check_free(path, overwrite)
-    park = Park(Job(load_case(case), options))
-    with progress_bar(park.job.steps, progress) as show, park:
-        folder.clear(path)
+def run_into(
+    path: Path, case: Any, options: Mapping[str, Any], overwrite: bool, progress: bool, report: bool = True
+) -> Result:
+    with Session(path, case, options, overwrite) as session, progress_bar(session.park.job.steps, progress) as show:
+        park = session.park
         park.method.show = lambda text: show(park.step, text)
-        with closing(Recorder(park, path, began)) as recorder:
-            while park.step < park.job.steps:
-                move = park.advance()
-                with _uninterrupted():
-                    recorder.add(move)
-                show(park.step, f"{move.traffic.rounds} rounds")
-    return Result(path)
-
-
-@contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Hold Ctrl-C back while a step is written, so that the tables and the totals agree."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    held: list[int] = []
-    numbers = [number for number in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(number) is not None]
-    handlers = [signal.signal(number, lambda number, _: held.append(number)) for number in numbers]
-    try:
-        yield
-    finally:
-        for number, handler in zip(numbers, handlers, strict=True):
-            signal.signal(number, handler)
-        if held:
-            signal.raise_signal(held[0])
+        if not session.checkpoint.finished:
+            session.start()
+        while park.step < park.job.steps:
+            move = session.advance()
+            show(park.step, f"{move.traffic.rounds} rounds")
+    result = Result(path)
+    if report:
+        result.report()
+    return result

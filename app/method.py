@@ -1,13 +1,14 @@
 """What a `--method` is: who sits where, and how a window gets decided."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import ClassVar
 
 from parkwatt.coordinator.decision import Decision
 from parkwatt.coordinator.exchange import Exchange
 from parkwatt.protocols.errors import suggestion
-from parkwatt.protocols.messages import Hello, Introduction, Span, Worth
+from parkwatt.protocols.measurements import Measure
+from parkwatt.protocols.messages import Hello, Introduction, Open, Span, Worth
 from parkwatt.protocols.transport import Seat, Transport
 from parkwatt.scenarios.job import Job
 
@@ -50,6 +51,14 @@ class Method(ABC):
         introductions = transport.exchange({seat: [Hello(span)] for seat in range(len(transport.places))})
         self.exchange = Exchange(transport, introductions, list(self.job.markets))
         return introductions
+
+    def restore(self, span: Span, states: Sequence[bytes]) -> None:
+        """After `meet`, put new listeners where the last carried-out step left the old: one state an introduction."""
+        self.exchange.transport.exchange({seat: [Open(span, state=state)] for seat, state in enumerate(states)})
+
+    def measure(self, messages: Sequence[Measure]) -> list[Introduction]:
+        """Hand out a live park's measurements, one message an introduction."""
+        return self.exchange.transport.exchange({seat: [message] for seat, message in enumerate(messages)})
 
 
 def choose_method(job: Job) -> Method:

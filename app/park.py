@@ -1,23 +1,34 @@
-"""A park with its agents up: the two timescales, one decision at a time."""
+"""A park with its agents up: the two timescales, one decision at a time, whoever is lost on the way."""
 
 import time
+from collections import Counter
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
-from typing import Self
+from functools import cached_property
+from typing import Self, TypeVar
 
-import numpy as np
+import msgspec
 
-from parkwatt.coordinator import worth  # noqa: F401  (registers the storage rules)
 from parkwatt.coordinator.decision import Decision
-from parkwatt.coordinator.slow import Outlook, StorageRule, combined
+from parkwatt.coordinator.price_rule import PriceRule
+from parkwatt.coordinator.slow import combined
+from parkwatt.measured import Measured
 from parkwatt.method import choose_method
-from parkwatt.protocols.errors import InfeasibleError, Shortfall, suggestion
+from parkwatt.outlook import choose_rule, outlook
+from parkwatt.protocols.errors import InfeasibleError, Shortfall
 from parkwatt.protocols.inline import InlineTransport
-from parkwatt.protocols.messages import Span
+from parkwatt.protocols.messages import Span, StoreReport
+from parkwatt.protocols.network import Link, Network
 from parkwatt.protocols.ray_transport import RayTransport
-from parkwatt.protocols.transport import Traffic, Transport
+from parkwatt.protocols.transport import AgentLostError, Lost, Seat, Traffic, Transport
+from parkwatt.protocols.wire import Array, freeze, thaw
 from parkwatt.results.record import Record, Roster
 from parkwatt.scenarios.job import Job
+
+MOST_DEATHS, MOST_HANGS = 5, 1  # restarts of one seat within one decision
+
+Done = TypeVar("Done")
 
 
 @dataclass(frozen=True)
@@ -31,40 +42,84 @@ class Move:
     seconds: float
 
 
+class Standing(msgspec.Struct):
+    """A park between two steps."""
+
+    step: int
+    states: list[bytes]  # each host's own, handed back unread
+    stores: StoreReport
+    memory: dict[str, Array]
+    forecasts: dict[str, Array]
+    counted: Traffic
+
+
+def choose_transport(job: Job) -> Transport:
+    options = job.options
+    if options.backend == "ray":
+        return RayTransport(options.address, options.timeout)
+    if options.address:
+        raise job.option_error("address", "a cluster needs --backend ray")
+    return InlineTransport()
+
+
 class Park:
     def __init__(self, job: Job) -> None:
         self.job, self.step = job, 0
         self.counted = Traffic()  # the introductions count toward the first step
-        self.method = choose_method(job)
-        if (name := job.options.storage) not in StorageRule.kinds:
-            raise job.option_error("storage", f"unknown rule {name!r}; {suggestion(name, StorageRule.kinds)}")
-        self.transport: Transport = RayTransport() if job.options.backend == "ray" else InlineTransport()
+        self.method, self.rule, self.transport = choose_method(job), choose_rule(job), choose_transport(job)
+        try:
+            self.link = Link.parse(job.options.network) if job.options.network else None
+        except ValueError as error:
+            raise job.option_error("network", str(error)) from None
+        if self.link and self.link.deadline < float("inf") and not _tolerates_stale(self.method.name):
+            able = " or ".join(filter(_tolerates_stale, PriceRule.kinds))
+            raise job.option_error("network", f"{self.method.name} needs every reply; a deadline needs --method {able}")
+        self.states: list[bytes] = []  # after the last step that was carried out
+        self.forecasts: dict[str, Array] = {}  # what live use has put in place of series, from this step on
+        self.on_restart: Callable[[], None] = lambda: None
+        self.causes: list[str] = []  # of the restarts so far
+        self._standing: Standing | None = None
+        self._ready = False  # every seat is between steps, with the right state
+        self._untold = False  # the seats do not know the forecasts
 
     def __enter__(self) -> Self:
+        job, transport = self.job, self.transport
+        if job.held and not job.options.address:
+            owner = next(iter(job.held))
+            cause = f"its devices are in the file of site {job.case.agents[owner].site!r}; run it with --address"
+            raise job.source.error(["agents", owner], cause)
+        if self.link:
+            transport.network = Network(self.link, f"{job.options.seed} {self.step}")
         try:
-            self.transport.start(self.method.seats())
+            transport.start(self.seats)
             self.started = time.perf_counter()
-            self._meet()
+            self._surviving(self._meet, fresh=True)
         except BaseException:
-            self.transport.close()
+            transport.close()
             raise
         return self
 
     def __exit__(self, *_: object) -> None:
         self.transport.close()
 
-    def span(self) -> Span:
-        """The window of the next decision."""
-        horizon, remaining = self.job.options.horizon, self.job.steps - self.step
-        if horizon == "all":
-            return Span(self.step, remaining, remaining, remaining, plan=True)
-        return Span(self.step, min(horizon, remaining), 1, remaining, foresight=self.job.case.uncertainty is None)
+    @cached_property
+    def seats(self) -> list[Seat]:
+        return self.method.seats()
 
-    def advance(self) -> Move:
+    def span(self, step: int | None = None) -> Span:
+        """The window of the next decision, or of the one at `step`."""
+        step = self.step if step is None else step
+        horizon, remaining = self.job.options.horizon, self.job.steps - step
+        if horizon == "all":
+            return Span(step, remaining, remaining, remaining, plan=True)
+        return Span(step, min(horizon, remaining), 1, remaining, foresight=self.job.case.uncertainty is None)
+
+    def advance(self, measured: Measured | None = None) -> Move:
         """Decide the next window, carry out its first step (a plan: all of it), and move the multipliers."""
         span, began = self.span(), time.perf_counter()
+        known = (measured or Measured()).over(self.forecasts)
         try:
-            decision = self.method.decide(span, None if span.plan else self.slow.worth(span.start + span.steps))
+            decision = self._surviving(lambda: self._decide(span, known, bool(measured)))
         except InfeasibleError as error:
             raise InfeasibleError(error.shortfalls, self._explain(error.shortfalls)) from None
         records = [
@@ -75,23 +130,71 @@ class Park:
             (branch,), (record,) = decision.branches, records
             stores = combined([outcome.stores for outcome in branch.outcomes])
             record.multiplier = self.slow.observe(span.start, branch.prices[:, 0], stores)[:, None]
+            self.states = [outcome.state for outcome in branch.outcomes]
+        self.forecasts = {name: later for name, values in known.series.items() if len(later := values[span.carry :])}
         self.step += span.carry
         traffic, self.counted = self.transport.traffic - self.counted, copy(self.transport.traffic)
         return Move(span, decision, records, traffic, time.perf_counter() - began)
 
-    def _meet(self) -> None:
-        job = self.job
-        introductions = self.method.meet(self.transport, self.span())
-        self.roster = roster = Roster(introductions, list(job.markets))
-        outlook = Outlook(
-            job.hours,
-            hour_of_day=np.asarray(job.edges.hour + job.edges.minute / 60),
-            stores=[".".join(roster.name(device)) for device in roster.store_device],
-            markets=roster.markets,
-            price_bounds={job.markets[name]: bounds for name, bounds in job.options.price_bounds.items()},
-            values=job.options.values,
+    def standing(self) -> bytes:
+        return freeze(
+            Standing(self.step, self.states, self.slow.stores, self.slow.memory, self.forecasts, self.counted)
         )
-        self.slow = StorageRule.kinds[job.options.storage](combined([hello.stores for hello in introductions]), outlook)
+
+    def take_up(self, standing: bytes) -> None:
+        """Go on from an earlier `standing`. Call it before the park is opened."""
+        self._standing = past = thaw(standing, Standing)
+        self.step, self.states, self.forecasts, self.counted = past.step, past.states, past.forecasts, past.counted
+
+    def _surviving(self, work: Callable[[], Done], fresh: bool = False) -> Done:
+        """Do some rounds. If a seat is lost, put every seat back to the last carried-out step, and do them again."""
+        transport, lost = self.transport, list[int]()
+        deaths, hangs = Counter[int](), Counter[int]()
+        while True:
+            try:
+                if not (self._ready or fresh):
+                    transport.restart(lost)
+                    if lost:
+                        self.on_restart()
+                    if work != self._meet:
+                        self._meet()
+                self._ready = fresh = False
+                done = work()
+                self._ready = True
+                return done
+            except Lost as failure:
+                lost = [*failure.dead, *failure.hung]
+                deaths.update(failure.dead)
+                hangs.update(failure.hung)
+                when = f"{self.job.edges[self.step].isoformat()} (step {self.step + 1})"
+                silent = f"did not answer within {self.job.options.timeout:g} s"
+                for seat in lost:
+                    cause = f"{self.seats[seat].name} {silent if seat in failure.hung else 'died'} at {when}"
+                    if deaths[seat] > MOST_DEATHS or hangs[seat] > MOST_HANGS:
+                        raise AgentLostError(f"{cause}, and restarting it did not help") from None
+                    self.causes.append(cause)
+
+    def _decide(self, span: Span, known: Measured, news: bool) -> Decision:
+        if known and (news or self._untold):
+            messages = [known.message(self.job, hello.agents, span) for hello in self.introductions]
+            now = combined([hello.stores for hello in self.method.measure(messages)])
+            if known.levels:
+                self.slow.stores = msgspec.structs.replace(self.slow.stores, share=now.share)
+        self._untold = False
+        return self.method.decide(span, None if span.plan else self.slow.worth(span.start + span.steps))
+
+    def _meet(self) -> None:
+        """Always over the run's first window, so that a restart finds the same orders of magnitude."""
+        self.introductions = self.method.meet(self.transport, self.span(0))
+        if not hasattr(self, "slow"):
+            self.roster = Roster(self.introductions, list(self.job.markets))
+            stores = combined([hello.stores for hello in self.introductions])
+            self.slow = self.rule(stores, outlook(self.job, self.roster))
+            if self._standing:
+                self.slow.stores, self.slow.memory = self._standing.stores, self._standing.memory
+        if self.states and self.step < self.job.steps:
+            self.method.restore(self.span(), self.states)
+        self._untold = True
 
     def _explain(self, shortfalls: list[Shortfall]) -> str:
         first, unit = shortfalls[0], self.job.case.unit
@@ -106,3 +209,7 @@ class Park:
         scenario = f" in scenario {first.scenario!r}" if first.scenario else ""
         when = f"{self.job.edges[first.step].isoformat()} (step {first.step + 1})"
         return f"{self.job.source.name}: infeasible{scenario} at {when}: {'; '.join(causes)}"
+
+
+def _tolerates_stale(method: str) -> bool:
+    return getattr(PriceRule.kinds.get(method), "tolerates_stale", False)

@@ -1,28 +1,57 @@
 """From a park's moves to its run folder: audit each, write its rows, and keep the totals."""
 
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from parkwatt.park import Move, Park
+from parkwatt.protocols.wire import freeze
 from parkwatt.results.audit import audit
-from parkwatt.results.folder import FORMAT, RunFolder
+from parkwatt.results.checkpoint import Checkpoint, Snapshot
+from parkwatt.results.folder import FORMAT, RunFolder, clear, cut_back
 from parkwatt.results.record import summed
 from parkwatt.results.tally import Tally, note
 
 
 class Recorder:
-    def __init__(self, park: Park, path: Path, began: float) -> None:
-        self.park, self.job, self.roster = park, park.job, park.roster
+    """A step counts once state.bin holds it. Rows that are on disk beyond that are cut off, and written again."""
+
+    def __init__(self, park: Park, path: Path, checkpoint: Checkpoint, began: float) -> None:
+        self.park, self.job, self.roster, self.path, self.checkpoint = park, park.job, park.roster, path, checkpoint
+        self.earlier = dict(checkpoint.seconds)  # before the run was resumed
         self.startup = park.started - began
-        self.folder = RunFolder(path, park.roster, park.span().plan and "scenarios" in self.job.needs)
-        self.tally = Tally(np.zeros(len(self.roster.agents)), np.zeros(len(self.roster.agents)))
-        note(self.tally.warnings, self.job.warnings)
-        self._write_agents(finished=False)
+        self.torn = False  # a step is partly written
+        checkpoint.finished = False
+        if checkpoint.snapshots:
+            self._cut_back()
+        else:
+            clear(path)
+            self.tally = Tally(np.zeros(len(self.roster.agents)), np.zeros(len(self.roster.agents)))
+            self.sizes: dict[str, int] = {}
+            note(self.tally.warnings, self.job.warnings)
+            self._save([self._snapshot()])
+        self.folder = RunFolder(path, park.roster, park.span(0).plan and "scenarios" in self.job.needs)
+        self.folder.open()
+        self.note_restart()
 
     def add(self, move: Move) -> None:
+        self.torn = True
+        self._write(move)
+        self.sizes |= self.folder.sizes()
+        self._save([self._snapshot(), self.checkpoint.snapshots[0]])
+        self.torn = False
+
+    def note_restart(self) -> None:
+        """Agents have new processes, and the count of restarts must outlive this one."""
+        note(self.tally.warnings, [f"{cause}, and was restarted" for cause in self.park.causes])
+        self._save([self._snapshot(), *self.checkpoint.snapshots[1:]])
+        self._write_agents(finished=False)
+
+    def _write(self, move: Move) -> None:
         job, roster, tally, span, decision = self.job, self.roster, self.tally, move.span, move.decision
         times = [edge.isoformat() for edge in job.edges[span.start : span.start + span.carry]]
         spent = [move.traffic.rounds, move.traffic.messages, move.traffic.bytes, round(move.seconds, 6)]
@@ -60,8 +89,33 @@ class Recorder:
     def close(self) -> None:
         """Write the totals of the steps that finished, whether or not those are all."""
         self.folder.close()
-        self._write_agents(finished=True)
-        self.folder.write_summary(self._summary())
+        # On a disk that is full, the failure that tore the step is the one to report.
+        with suppress(*[OSError] if self.torn else ()):
+            if self.torn:
+                self._cut_back()
+            self._write_agents(finished=True)
+            self.folder.write_summary(self._summary())
+            self.checkpoint.finished = self.tally.steps == self.job.steps
+            self._save(self.checkpoint.snapshots)
+
+    def _snapshot(self) -> bytes:
+        return freeze(Snapshot(self.park.standing(), self.tally, self.sizes))
+
+    def _save(self, snapshots: list[bytes]) -> None:
+        transport = self.park.transport
+        effort = {"traffic": transport.traffic, "restarts": transport.restarts, "seconds": self._seconds()}
+        checkpoint = msgspec.structs.replace(self.checkpoint, snapshots=snapshots, **effort)
+        checkpoint.write(self.path)
+        self.checkpoint = checkpoint
+
+    def _cut_back(self) -> None:
+        snapshot = self.checkpoint.latest_whole(self.path)
+        self.tally, self.sizes = snapshot.tally, snapshot.sizes
+        cut_back(self.path, snapshot.sizes)
+
+    def _seconds(self) -> dict[str, float]:
+        now = {"startup": self.startup, "coordination": time.perf_counter() - self.park.started}
+        return {name: seconds + self.earlier.get(name, 0.0) for name, seconds in now.items()}
 
     def _summary(self) -> dict[str, Any]:
         job, tally, transport = self.job, self.tally, self.park.transport
@@ -81,7 +135,7 @@ class Recorder:
             },
             "messages": transport.traffic.messages,
             "bytes": transport.traffic.bytes,
-            "seconds": {"startup": self.startup, "coordination": time.perf_counter() - self.park.started},
+            "seconds": self._seconds() | ({"simulated": transport.traffic.seconds} if self.park.link else {}),
             "actors": len(transport.places),
             "restarts": transport.restarts,
             **tally.figures,

@@ -1,11 +1,13 @@
-"""Which agents share an actor."""
+"""Which agents share an actor, and where it runs."""
 
 import os
+from collections.abc import Collection, Iterator
 from functools import partial
 
 from parkwatt.agents.host import Host
 from parkwatt.protocols.transport import Seat
 from parkwatt.scenarios.job import Job
+from parkwatt.site_host import Invitation, SiteHost
 
 MOST_ALONE = 32  # an actor costs over 100 MB, and most of a second to start
 
@@ -14,13 +16,34 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def seat_agents(job: Job) -> list[Seat]:
-    """An actor for each agent of a small park, else one for each core. Both backends seat alike."""
-    names = list(job.agents)
-    count = len(names) if len(names) <= MOST_ALONE else min(cores(), len(names))
-    packs = [names[len(names) * n // count : len(names) * (n + 1) // count] for n in range(count)]
-    shared = {market for market, traders in job.traders.items() if len(traders) > 1}
-    return [
-        Seat(pack[0] if len(pack) == 1 else f"{pack[0]} to {pack[-1]}", partial(Host, job.holdings(pack, shared)))
-        for pack in packs
-    ]
+def seat_agents(job: Job, method: str = "the method", serves: Collection[str] = ()) -> list[Seat]:
+    """An actor for each agent of a small park, else one for each core and site. Both backends seat alike.
+
+    Only a site knows what its own devices need, so it is told what the method `serves`.
+    """
+    shared = frozenset(market for market, traders in job.traders.items() if len(traders) > 1)
+    return [_seat(job, pack, shared, method, serves) for pack in _packs(job)]
+
+
+def _packs(job: Job) -> Iterator[list[str]]:
+    if len(job.agents) <= MOST_ALONE:
+        yield from ([name] for name in job.agents)
+        return
+    places: dict[tuple[str | None, bool], list[str]] = {}
+    for name, agent in job.case.agents.items():
+        places.setdefault((agent.site, name in job.held), []).append(name)
+    for names in places.values():
+        count = min(cores(), len(names))
+        yield from (names[len(names) * n // count : len(names) * (n + 1) // count] for n in range(count))
+
+
+def _seat(job: Job, pack: list[str], shared: Collection[str], method: str, serves: Collection[str]) -> Seat:
+    name, case = pack[0] if len(pack) == 1 else f"{pack[0]} to {pack[-1]}", job.case
+    site = case.agents[pack[0]].site
+    if site is None or pack[0] not in job.held:
+        return Seat(name, partial(Host, job.holdings(pack, shared)), site)
+    outline = {"unit": case.unit, "time": case.time, "markets": case.markets}
+    invitation = Invitation(
+        site, outline, {owner: job.held[owner] for owner in pack}, shared, job.steps, method, serves
+    )
+    return Seat(name, partial(SiteHost, invitation), site)

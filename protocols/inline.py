@@ -1,6 +1,6 @@
 """Every agent in the caller's process. Messages are still encoded, so results and counts match Ray's."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from .transport import Listener, Place, Seat, Transport, serve
 
@@ -11,8 +11,12 @@ class InlineTransport(Transport):
         self.listeners: list[Listener] = []
 
     def start(self, seats: Sequence[Seat]) -> None:
-        self.listeners = [seat.build() for seat in seats]
-        self.places = [Place.here()] * len(seats)
+        self.seats, self.places = seats, [Place.here()] * len(seats)
+        self.restart()
+
+    def restart(self, lost: Collection[int] = ()) -> None:
+        self.restarts += len(lost)
+        self.listeners = [seat.build() for seat in self.seats]
 
     def carry(self, payloads: Mapping[int, bytes]) -> list[bytes]:
         return [serve(self.listeners[seat], payload) for seat, payload in payloads.items()]

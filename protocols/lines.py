@@ -1,14 +1,17 @@
 """A Unix socket to each actor on this machine. A Ray call costs several times an agent's answer; this costs less."""
 
+import os
 import socket
+import struct
 import threading
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Client, Connection, Listener
 from pathlib import Path
 
 from .ray_runtime import short_temp_folder
+from .transport import Lost
 
 AVAILABLE = hasattr(socket, "AF_UNIX")
 _FAILED = b"\xc1"  # no encoded message starts with it
@@ -21,9 +24,14 @@ def switchboard(backlog: int) -> Iterator[Listener]:
         yield listener
 
 
-def accept(listener: Listener) -> tuple[int, Connection]:
-    """The seat that has called in, and its line."""
+def accept(listener: Listener, timeout: float) -> tuple[int, Connection]:
+    """The seat that has called in, and its line. The kernel keeps the timeout, so a round pays nothing for it."""
     line = listener.accept()
+    limit = struct.pack("ll", *divmod(max(round(min(timeout, 1e9) * 1e6), 1), 10**6))
+    with socket.socket(fileno=os.dup(line.fileno())) as same:
+        same.setblocking(True)
+        for option in (socket.SO_RCVTIMEO, socket.SO_SNDTIMEO):
+            same.setsockopt(socket.SOL_SOCKET, option, limit)
     return int(line.recv_bytes()), line
 
 
@@ -45,8 +53,29 @@ def call_in(address: str, seat: int, answer: Callable[[bytes], bytes]) -> None:
     threading.Thread(target=listen, daemon=True).start()
 
 
-def receive(line: Connection) -> bytes:
-    reply = line.recv_bytes()
-    if reply.startswith(_FAILED):
-        raise RuntimeError(f"an actor failed:\n{reply[1:].decode()}")
-    return reply
+def carry(lines: Mapping[int, Connection], payloads: Mapping[int, bytes]) -> list[bytes]:
+    """One round. Whoever is lost, all the others are heard out, so that they are idle afterwards."""
+    failures: dict[int, Exception] = {}
+    replies = []
+    for seat, payload in payloads.items():
+        try:
+            lines[seat].send_bytes(payload)
+        except OSError as error:
+            failures[seat] = error
+    overdue = False  # one seat has used up the time, and so have all
+    for seat in payloads:
+        if seat not in failures:
+            try:
+                if overdue and not lines[seat].poll():
+                    raise BlockingIOError
+                replies.append(lines[seat].recv_bytes())
+            except (EOFError, OSError) as error:
+                failures[seat] = error
+                overdue |= isinstance(error, BlockingIOError)
+    if failures:
+        hung = {seat for seat, error in failures.items() if isinstance(error, BlockingIOError)}
+        raise Lost(failures.keys() - hung, hung)
+    for reply in replies:
+        if reply.startswith(_FAILED):
+            raise RuntimeError(f"an actor failed:\n{reply[1:].decode()}")
+    return replies

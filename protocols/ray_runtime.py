@@ -2,14 +2,15 @@
 
 import logging
 import os
+import secrets
 import shutil
 import signal
 import socket
 import tempfile
 import threading
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import psutil
@@ -84,21 +85,41 @@ def object_store_folder(fallback: str) -> str | None:
 
 
 @contextmanager
-def _callers_sigterm() -> Iterator[None]:
-    """Ray takes over SIGTERM when it starts."""
+def starting(ray: Any, settings: Mapping[str, str]) -> Iterator[None]:
+    """Around the start of Ray: its processes inherit `settings`, and the caller keeps its variables and SIGTERM."""
     handler = signal.getsignal(signal.SIGTERM)
+    # The caller may have imported Ray before `QUIET` could apply.
+    ray._private.ray_constants.ENABLE_RAY_CLUSTER = False
     try:
-        yield
+        with environment(QUIET | ONE_THREAD | dict(settings)), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
     finally:
         if handler is not None and threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGTERM, handler)
 
 
-def _stop(ray: Any, session: str) -> None:
-    """Shut Ray down, then end by id whatever of this process's own Ray outlived that."""
-    own = watchdog.family(psutil.Process(), session)
-    ray.shutdown()
-    watchdog.end(own)
+@contextmanager
+def own_token(ray: Any) -> Iterator[None]:
+    """Ray reads its token once a process, but this cluster's is neither the last one's nor the next one's."""
+    loader = ray._raylet.AuthenticationTokenLoader.instance()
+    loader.reset_cache()
+    try:
+        yield
+    finally:
+        loader.reset_cache()
+
+
+@contextmanager
+def guard(ray: Any, shutdown: Callable[[], None], *direct: str) -> Iterator[tuple[str, dict[str, str]]]:
+    """The folder and the variables for a node to be started inside. On leaving, its processes are ended, by id."""
+    with dead_proxy(*direct) as proxy, short_temp_folder() as folder, watchdog.watching(folder), own_token(ray):
+        try:
+            yield folder, proxy
+        finally:
+            own = watchdog.family(psutil.Process(), folder)
+            shutdown()
+            watchdog.end(own)
 
 
 @contextmanager
@@ -108,15 +129,9 @@ def embedded_ray() -> Iterator[Any]:
     if ray.is_initialized():
         yield ray
         return
-    with ExitStack() as stack:
-        proxy = stack.enter_context(dead_proxy())
-        folder = stack.enter_context(short_temp_folder())
-        stack.enter_context(watchdog.watching(folder))
-        stack.callback(_stop, ray, folder)
-        with environment(QUIET | ONE_THREAD | proxy), _callers_sigterm(), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            # The caller may have imported Ray before `QUIET` could apply.
-            ray._private.ray_constants.ENABLE_RAY_CLUSTER = False
+    with guard(ray, ray.shutdown) as (folder, proxy):
+        # A token for this run alone; without one, Ray would write one into the user's home.
+        with starting(ray, proxy | {"RAY_AUTH_TOKEN": secrets.token_hex(32)}):
             ray.init(
                 address="local",
                 num_cpus=os.cpu_count() or 1,  # under a quota below one CPU, Ray would find none

@@ -3,12 +3,13 @@
 import os
 import socket
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from .errors import InfeasibleError, InputError
+from .errors import InfeasibleError, InputError, ParkwattError
 from .messages import Refusal
+from .network import Network
 from .wire import Message, decode, encode
 
 
@@ -24,6 +25,7 @@ class Seat:
 
     name: str
     build: Callable[[], Listener]
+    site: str | None = None
 
 
 @dataclass(frozen=True)
@@ -41,9 +43,22 @@ class Traffic:
     rounds: int = 0
     messages: int = 0
     bytes: int = 0
+    seconds: float = 0.0  # on the clock of a simulated network
 
     def __sub__(self, earlier: "Traffic") -> "Traffic":
-        return Traffic(self.rounds - earlier.rounds, self.messages - earlier.messages, self.bytes - earlier.bytes)
+        return Traffic(*(now - getattr(earlier, name) for name, now in vars(self).items()))
+
+
+class Lost(Exception):
+    """Some seats did not answer a round. The transport is of no use until `restart`."""
+
+    def __init__(self, dead: Collection[int] = (), hung: Collection[int] = ()) -> None:
+        super().__init__(dead, hung)
+        self.dead, self.hung = dead, hung
+
+
+class AgentLostError(ParkwattError):
+    """An agent, or its machine, went away and did not come back."""
 
 
 def serve(listener: Listener, payload: bytes) -> bytes:
@@ -65,15 +80,21 @@ class Transport(ABC):
     def __init__(self) -> None:
         self.traffic = Traffic()
         self.places: list[Place] = []
+        self.seats: Sequence[Seat] = ()
         self.restarts = 0
+        self.network: Network | None = None
 
     @abstractmethod
     def start(self, seats: Sequence[Seat]) -> None:
-        """Build every listener, and fill `places`."""
+        """Build every listener, and fill `seats` and `places`."""
+
+    @abstractmethod
+    def restart(self, lost: Collection[int] = ()) -> None:
+        """Give the lost seats new actors, and build every seat's listener anew, so that none is in mid-step."""
 
     @abstractmethod
     def carry(self, payloads: Mapping[int, bytes]) -> list[bytes]:
-        """Deliver each payload to its seat, all at once, and return the replies in the same order."""
+        """Deliver each payload to its seat, all at once. Return the replies in the same order, or raise `Lost`."""
 
     @abstractmethod
     def close(self) -> None:
@@ -82,10 +103,17 @@ class Transport(ABC):
     def exchange(self, requests: Mapping[int, Sequence[Message]]) -> list[Any]:
         """One round: a request to each of the given seats, and its reply (None if it has nothing to say)."""
         payloads = {seat: encode(parts) for seat, parts in requests.items()}
-        answers = self.carry(payloads)
-        self.traffic.rounds += 1
-        self.traffic.messages += len(payloads) + len(answers)
-        self.traffic.bytes += sum(map(len, payloads.values())) + sum(map(len, answers))
+        traffic = self.traffic
+        if self.network is None:
+            answers = self.carry(payloads)
+            traffic.messages += len(payloads) + len(answers)
+            traffic.bytes += sum(map(len, payloads.values())) + sum(map(len, answers))
+        else:
+            answers, trips = self.network.carry(self.carry, requests, payloads)
+            traffic.messages += sum(trip.messages for trip in trips)
+            traffic.bytes += sum(trip.bytes for trip in trips)
+            traffic.seconds += max((trip.seconds for trip in trips), default=0.0)
+        traffic.rounds += 1
         replies = [next(iter(decode(answer)), None) for answer in answers]
         for reply in replies:
             if isinstance(reply, Refusal):

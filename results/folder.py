@@ -2,9 +2,12 @@
 
 import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
+
+import filelock
 
 from ..protocols.errors import InputError
 from .record import Record, Roster
@@ -18,32 +21,82 @@ COLUMNS = {
     "steps": ("cost", "rounds", "imbalance", "converged", "messages", "bytes", "seconds"),
     "details": ("agent", "device", "quantity", "value"),
 }
-OTHER_FILES = ("summary.json", "agents.csv", "bounds.csv", "iterates.csv", "report.html", "state.bin", "study.csv")
+EXTRA_TABLES = ("bounds", "iterates", "scenarios")  # which only some methods write
+OTHER_FILES = ("summary.json", "agents.csv", "report.html", "study.csv", "study.json")
+STATE, LOCK = "state.bin", ".lock"
+
+
+@contextmanager
+def claimed(path: Path) -> Iterator[None]:
+    """Make the folder, and keep other runs out of it. The system lets go if this process is killed."""
+    _check_no_file(path)
+    made = [folder for folder in (path, *path.parents) if not folder.exists()]
+    lock = filelock.FileLock(path / LOCK, timeout=0, thread_local=False)
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except filelock.Timeout:
+        raise InputError(f"{path}: another run is using this folder") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot write there: {error.strerror}") from None
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            (path / LOCK).unlink()
+        lock.release()
+        with suppress(OSError):  # a run that never began leaves no folder
+            for folder in made:
+                folder.rmdir()
+
+
+def holds_anything(path: Path) -> bool:
+    return path.is_dir() and any(file.name not in (LOCK, f"{STATE}.part") for file in path.iterdir())
 
 
 def check_free(path: Path, overwrite: bool) -> None:
     """Refuse a place that holds anything, unless told to replace the run in it."""
+    _check_no_file(path)
+    if holds_anything(path) and not overwrite:
+        resume = " (--resume goes on with its run)" if (path / STATE).exists() else ""
+        raise InputError(f"{path}: the folder is not empty; choose another --out, or add --overwrite{resume}")
+
+
+def _check_no_file(path: Path) -> None:
     if path.exists() and not path.is_dir():
         raise InputError(f"{path}: is a file, not a folder")
-    if path.is_dir() and any(path.iterdir()) and not overwrite:
-        raise InputError(f"{path}: the folder is not empty; choose another --out, or add --overwrite")
 
 
 def clear(path: Path) -> None:
     """Make the folder, without an earlier run's files. Any other file is left alone."""
     try:
         path.mkdir(parents=True, exist_ok=True)
-        for name in (*(f"{table}.csv" for table in COLUMNS), *OTHER_FILES):
-            (path / name).unlink(missing_ok=True)
+        (path / STATE).unlink(missing_ok=True)
+        cut_back(path, {})
     except OSError as error:
         raise InputError(f"{path}: cannot write there: {error.strerror}") from None
+
+
+def cut_back(path: Path, sizes: Mapping[str, int]) -> None:
+    """Leave the given tables at the given sizes, and remove the other tables and all that is derived from them."""
+    for table in {*COLUMNS, *EXTRA_TABLES, *sizes}:
+        if table in sizes:
+            os.truncate(path / f"{table}.csv", sizes[table])
+        else:
+            (path / f"{table}.csv").unlink(missing_ok=True)
+    for name in OTHER_FILES:
+        (path / name).unlink(missing_ok=True)
 
 
 def replace_file(path: Path, content: bytes) -> None:
     """A reader sees the old content or the new, never a part."""
     draft = path.with_name(path.name + ".part")
-    draft.write_bytes(content)
-    os.replace(draft, path)
+    try:
+        draft.write_bytes(content)
+        os.replace(draft, path)
+    except OSError:
+        draft.unlink(missing_ok=True)
+        raise
 
 
 class RunFolder:
@@ -56,6 +109,9 @@ class RunFolder:
         ports = zip(roster.port_device, roster.port_market, strict=True)
         self._ports = [f"{self._devices[device]},{self._markets[market]}" for device, market in ports]
         self._stores = [self._devices[device] for device in roster.store_device]
+
+    def open(self) -> None:
+        """The tables that every run has, even before a step has finished."""
         for name in ("dispatch", "storage", "prices", "steps"):
             self._table(name)
         self.flush()
@@ -93,7 +149,11 @@ class RunFolder:
 
     def close(self) -> None:
         for table in self.tables.values():
-            table.file.close()
+            with suppress(OSError):  # only the rows of an unfinished step can be waiting
+                table.file.close()
+
+    def sizes(self) -> dict[str, int]:
+        return {name: os.fstat(table.file.fileno()).st_size for name, table in self.tables.items()}
 
     def _table(self, name: str, columns: Sequence[str] | None = None) -> Table:
         if name not in self.tables:

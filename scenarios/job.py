@@ -38,8 +38,13 @@ class Job:
         self.hours = case.time.hours
         self.edges = case.time.edges(self.steps)
         self.markets = {name: position for position, name in enumerate(case.markets)}
+        self.held = {owner: agent.markets for owner, agent in case.agents.items() if agent.markets}  # by their sites
+        for owner, markets in self.held.items():
+            for market in set(markets) - case.markets.keys():
+                cause = f"unknown market {market!r}; {suggestion(market, case.markets)}"
+                raise self.source.error(["agents", owner, "markets"], cause)
         self.warnings: list[str] = []
-        self.resolver = Resolver(case.series, self.edges, case.unit, self.source)
+        self.resolver = Resolver(case.series, self.edges, case.unit, self.source, self.warnings.append)
         self.series: dict[str, Array] = {}  # those that devices name
         self._checked: set[tuple[str, Varying]] = set()
         setting = Setting(self.source.folder, self.edges, case.unit, self.warnings.append, case.uncertainty is not None)
@@ -62,7 +67,8 @@ class Job:
         """For each market, the agents with a device in it."""
         traders: dict[str, list[str]] = {market: [] for market in self.markets}
         for owner, devices in self.agents.items():
-            for market in {market for device in devices.values() for _, market in device.markets()}:
+            own = (market for device in devices.values() for _, market in device.markets())
+            for market in set(self.held.get(owner, own)):
                 traders[market].append(owner)
         return traders
 
@@ -75,6 +81,8 @@ class Job:
             for name, device in devices.items()
             for need in device.needs()
         }
+        if self.held:
+            needs["sites"] = f"{next(iter(self.held))}, whose devices only its site knows,"
         return needs | (self.case.uncertainty.needs(self.options.horizon) if self.case.uncertainty else {})
 
     def holdings(self, owners: Iterable[str], shared: Collection[str] = ()) -> Holdings:

@@ -45,15 +45,19 @@ def run(
 ) -> None:
     """Run a case, and write its run folder. Options override the case's `run:` settings."""
     from parkwatt.api import run_into
+    from parkwatt.protocols.transport import AgentLostError
     from parkwatt.terminal import alert
 
     options = {name: value for name, value in context.params.items() if name not in ("case", "out", "overwrite")}
     out = out or new_folder(Path(case).stem)
+    kept = f"the finished steps are in {out}, and --resume goes on from them"
     try:
         summary = run_into(out, case, options, overwrite, progress=True).summary
     except KeyboardInterrupt:
-        alert("interrupted", f"the finished steps are in {out}" if out.is_dir() else "no step had finished")
+        alert("interrupted", kept if out.is_dir() else "no step had finished")
         raise typer.Exit(INTERRUPTED) from None
+    except AgentLostError as error:
+        raise AgentLostError(f"{error}; {kept}" if out.is_dir() else str(error)) from None
     for text in summary["warnings"]:
         alert("warning", text)
     _show_summary(summary, out)
@@ -82,6 +86,9 @@ def _show_summary(summary: dict[str, Any], out: Path) -> None:
         ("rounds", f"median {rounds['median']:g}, 95th percentile {rounds['p95']:.0f}, total {rounds['total']:,}"),
         ("traffic", f"{summary['messages']:,} messages, {summary['bytes']:,} bytes, {summary['actors']} actors"),
         ("seconds", f"{seconds['startup']:.1f} to start, {seconds['coordination']:.1f} to coordinate"),
+        *([("simulated", f"{seconds['simulated']:,.2f} s on the network")] if "simulated" in seconds else []),
+        *([("restarts", summary["restarts"])] if summary["restarts"] else []),
         ("results", out),
+        ("report", out / "report.html"),
     ]
     show_table(rows)

@@ -1,0 +1,71 @@
+"""The listener for agents whose devices are in their site's own file."""
+
+import os
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from parkwatt.agents.fleet import State
+from parkwatt.agents.host import Host
+from parkwatt.plugins import load_plugin
+from parkwatt.protocols.errors import InputError
+from parkwatt.protocols.messages import Outcome
+from parkwatt.protocols.wire import Array, freeze, thaw
+from parkwatt.scenarios.fingerprint import fingerprint
+from parkwatt.scenarios.job import Job
+
+# `parkwatt site` sets these for its actors, so that the site alone says which of its files are read.
+SITE_FILE = "PARKWATT_SITE_FILE"
+SITE_PLUGINS = "PARKWATT_SITE_PLUGINS"
+
+
+@dataclass(frozen=True)
+class Invitation:
+    """All that the coordinator tells a site."""
+
+    site: str
+    outline: Mapping[str, Any]  # the case's unit, time and markets
+    agents: Mapping[str, Sequence[str]]  # each with its markets
+    shared: Collection[str]
+    steps: int
+    method: str
+    serves: Collection[str]  # as in `Device.needs`
+
+
+class SiteHost(Host):
+    """The state that it hands out holds only what has moved since the start, and a digest of the file."""
+
+    def __init__(self, invitation: Invitation) -> None:
+        from parkwatt.scenarios.site_file import SiteFile
+
+        if not os.environ.get(SITE_FILE):
+            raise InputError(f"the case has no devices for {', '.join(invitation.agents)}; start the site with --file")
+        for plugin in filter(None, os.environ.get(SITE_PLUGINS, "").split(os.pathsep)):
+            load_plugin(Path(plugin))
+        own = SiteFile.load(Path(os.environ[SITE_FILE]), invitation.site)
+        job = Job(own.case(invitation.outline, invitation.agents), {"steps": invitation.steps})
+        for need in sorted(job.needs.keys() - set(invitation.serves)):
+            raise InputError(f"{job.needs[need]} needs {need}, which {invitation.method} cannot solve")
+        super().__init__(job.holdings(job.agents, invitation.shared))
+        self.site, self.digest, self.warnings = invitation.site, fingerprint(job), job.warnings
+        self.initial = self.fleet.initial_state()
+
+    def _settle(self, prices: Array | None) -> Outcome:
+        outcome = super()._settle(prices)
+        assert self.settlement is not None
+        moved = [
+            {name: values for name, values in own.items() if not np.array_equal(values, first[name])}
+            for own, first in zip(self.settlement.state, self.initial, strict=True)
+        ]
+        outcome.state = freeze((self.digest, moved))
+        outcome.warnings += self.warnings
+        return outcome
+
+    def _thaw(self, state: bytes) -> State:
+        digest, moved = thaw(state, tuple[str, State])
+        if digest != self.digest:
+            raise InputError(f"site {self.site!r}: its file or its series have changed since the run began")
+        return [first | own for first, own in zip(self.initial, moved, strict=True)]

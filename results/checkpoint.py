@@ -1,0 +1,72 @@
+"""state.bin: all that a run needs to go on after its last finished step. It is data, and reading it runs nothing."""
+
+import zlib
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from ..protocols.errors import InputError
+from ..protocols.transport import Traffic
+from ..protocols.wire import freeze, thaw
+from .folder import STATE, replace_file
+from .tally import Tally
+
+MAGIC = b"parkwatt state 1\n"
+
+
+class Snapshot(msgspec.Struct):
+    """A run at the end of a step."""
+
+    park: bytes
+    tally: Tally
+    sizes: dict[str, int]  # of each table, in bytes
+
+
+class Checkpoint(msgspec.Struct):
+    fingerprint: str
+    seats: list[str]
+    options: dict[str, Any]
+    given: list[str]  # the options that did not come from the case
+    traffic: Traffic = msgspec.field(default_factory=Traffic)  # effort counts even where a step is done again
+    restarts: int = 0
+    seconds: dict[str, float] = {}
+    snapshots: list[bytes] = []  # the latest first; the one before serves if the latest's last row is torn
+    finished: bool = False
+
+    def write(self, folder: Path) -> None:
+        content = freeze(self)
+        replace_file(folder / STATE, MAGIC + _checksum(content) + content)
+
+    @classmethod
+    def read(cls, folder: Path) -> "Checkpoint":
+        path = folder / STATE
+        try:
+            content = path.read_bytes()
+        except OSError as error:
+            raise InputError(f"{folder}: no run to resume: {STATE}: {error.strerror}") from None
+        head, content = content[: len(MAGIC) + 4], content[len(MAGIC) + 4 :]
+        if head != MAGIC + _checksum(content):
+            raise InputError(f"{path}: is damaged, or not from this parkwatt; start again with --overwrite")
+        return thaw(content, cls)
+
+    def latest_whole(self, folder: Path) -> Snapshot:
+        """The latest snapshot whose rows are all on disk. Any later one is dropped."""
+        while True:
+            snapshot: Snapshot = thaw(self.snapshots[0], Snapshot)
+            short = [name for name, size in snapshot.sizes.items() if _size(folder / f"{name}.csv") < size]
+            if not short:
+                return snapshot
+            if len(self.snapshots) == 1:
+                raise InputError(
+                    f"{folder / short[0]}.csv: rows of finished steps are gone; start again with --overwrite"
+                )
+            self.snapshots, self.finished = self.snapshots[1:], False
+
+
+def _checksum(content: bytes) -> bytes:
+    return zlib.crc32(content).to_bytes(4)
+
+
+def _size(path: Path) -> int:
+    return path.stat().st_size if path.is_file() else 0
