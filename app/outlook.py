@@ -23,7 +23,7 @@ def outlook(job: Job, roster: Roster) -> Outlook:
         values = job.source.folder / values
     return Outlook(
         job.hours,
-        hour_of_week=np.asarray(24 * edges.dayofweek + edges.hour + edges.minute / 60 + edges.second / 3600),
+        hour_of_week=np.asarray(24 * edges.day_of_week + edges.hour + edges.minute / 60 + edges.second / 3600),
         stores=[".".join(roster.name(device)) for device in roster.store_device],
         markets=roster.markets,
         price_bounds={job.markets[name]: bounds for name, bounds in job.options.price_bounds.items()},

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -19,14 +19,13 @@ class Outlook:
     """What a storage rule may know besides the stores' reports and past prices."""
 
     hours: float
+    hour_of_week: Array  # local, from Monday 00:00, at the start of each step and at the end of the last
     stores: Sequence[str]  # as "agent.device"
     markets: Sequence[str]
     price_bounds: dict[int, tuple[float, float]]  # by market
+    unit: str
+    currency: str
     values: Path | None = None
-    hour_of_week: Any = None  # local, from Monday, at the start of each step and at the end of the last
-    unit: str = ""
-    currency: str = ""
-    hour_of_day: Any = None
 
 
 class StorageRule(ABC):
