@@ -1,13 +1,12 @@
 from typing import Literal
 
-import cvxpy as cp
-
-from ..device import Costed, Model
+from ..converter import Converter
+from ..device import Model
 from ..fields import Efficiency, Limit, Market
 from ..window import Window
 
 
-class Boiler(Costed):
+class Boiler(Converter):
     """Turns fuel into heat: heat = efficiency · fuel, 0 ≤ heat ≤ heat_max."""
 
     type: Literal["boiler"] = "boiler"
@@ -17,6 +16,4 @@ class Boiler(Costed):
     heat_max: Limit
 
     def model(self, window: Window) -> Model:
-        output = window.variable(high=self.heat_max)
-        burnt = cp.multiply(window.derive(lambda d: 1 / d.efficiency), output)
-        return Model(takes={self.fuel: burnt, self.heat: -output}, cost=self.running_cost(output))
+        return self.convert(window, self.fuel, self.heat, lambda d: d.efficiency, self.heat_max)

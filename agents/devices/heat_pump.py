@@ -1,13 +1,12 @@
 from typing import Literal
 
-import cvxpy as cp
-
-from ..device import Costed, Model
+from ..converter import Converter
+from ..device import Model
 from ..fields import Limit, Market, Ratio
 from ..window import Window
 
 
-class HeatPump(Costed):
+class HeatPump(Converter):
     """Turns power into heat: heat = cop · power, 0 ≤ heat ≤ heat_max."""
 
     type: Literal["heat_pump"] = "heat_pump"
@@ -17,6 +16,4 @@ class HeatPump(Costed):
     heat_max: Limit
 
     def model(self, window: Window) -> Model:
-        output = window.variable(high=self.heat_max)
-        drawn = cp.multiply(window.derive(lambda d: 1 / d.cop), output)
-        return Model(takes={self.power: drawn, self.heat: -output}, cost=self.running_cost(output))
+        return self.convert(window, self.power, self.heat, lambda d: d.cop, self.heat_max)

@@ -84,6 +84,10 @@ class Storage(Device):
                 fall=window.derive(lambda d: d[drain] * d.discharge_max),
                 charge=charge,
                 discharge=discharge,
+                kept=keep,
+                efficiency_in=self.charge_efficiency,
+                efficiency_out=self.discharge_efficiency,
+                toll=self.cost,
             ),
             finish=follow_flows,
         )

@@ -1,0 +1,19 @@
+from typing import Literal
+
+from ..converter import Converter
+from ..device import Model
+from ..fields import Limit, Market, Ratio
+from ..window import Window
+
+
+class ElectricChiller(Converter):
+    """Turns power into cold: cold = cop · power, 0 ≤ cold ≤ cold_max."""
+
+    type: Literal["electric_chiller"] = "electric_chiller"
+    power: Market
+    cold: Market
+    cop: Ratio
+    cold_max: Limit
+
+    def model(self, window: Window) -> Model:
+        return self.convert(window, self.power, self.cold, lambda d: d.cop, self.cold_max)

@@ -1,0 +1,1 @@
+"""The physics behind the network devices: wires for `feeder`, pipes for `heat_network`."""
