@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..protocols.messages import Introduction, Open, Outcome, Probe, Repair, Settle, Span, Worth
-from ..protocols.quotes import Bid, Quote, Smoothing
+from ..protocols.quotes import Bid, Closed, Closing, Quote, Smoothing
 from ..protocols.transport import Transport
-from ..protocols.wire import Array, Message
+from ..protocols.wire import Array, Message, decode
 
 IDLE_SHARE = 1e-2
 
@@ -25,6 +25,7 @@ class Exchange:
         self.rows = [np.searchsorted(self.markets, hello.markets) for hello in introductions]
         self._store_ends = np.cumsum([len(hello.store_device) for hello in introductions])[:-1]
         self._posted: list[list[Message]] = [[] for _ in introductions]
+        self._closed: list[Outcome] | None = None  # a settlement that came with the latest round
         self.demand = self.total(hello.demand for hello in introductions)
         asked = self.demand[self.demand > 0]
         powers = [hello.power for hello in introductions if len(hello.markets)] or [introductions[0].power]
@@ -38,10 +39,18 @@ class Exchange:
         for host, waiting in enumerate(self._posted):
             waiting.append(message(host))
 
-    def ask(self, message: Callable[[int], Message]) -> list[Any]:
-        """One round: a message to each host, and the replies."""
+    def ask(self, message: Callable[[int], Message], closing: Array | None = None) -> list[Any]:
+        """One round: a message to each host, and the replies.
+
+        In a round that is likely the last, give its prices as `closing`: the settlement then needs no round of its own.
+        """
+        if closing is not None:
+            self.post(message)
+            closed: list[Closed] = self.ask(lambda host: Closing(closing[self.rows[host]]))
+            self._closed = [reply.outcome for reply in closed]
+            return [decode(reply.answer)[0] for reply in closed]
         requests = {host: [*waiting, message(host)] for host, waiting in enumerate(self._posted)}
-        self._posted = [[] for _ in self.rows]
+        self._posted, self._closed = [[] for _ in self.rows], None
         return self.transport.exchange(requests)
 
     def total(self, parts: Iterable[Array]) -> Array:
@@ -56,6 +65,10 @@ class Exchange:
         sizes = np.sort(np.abs(prices), axis=None)
         typical = max(sizes[len(sizes) // 2], 1e-2 * sizes[-1]) if len(sizes) else 0.0
         return float(max(typical, 1e-3 * self.price))
+
+    def distance(self, imbalance: Array, taken: Array, error: float) -> float:
+        """What the tolerance applies to: the worst of an error and each market's relative imbalance."""
+        return float((np.abs(imbalance) / np.maximum(taken, self.idle)).max(initial=error))
 
     def open(self, span: Span, worth: Worth | None) -> None:
         self.span = span
@@ -72,7 +85,10 @@ class Exchange:
             rows = self.rows[host]
             return Quote(prices[rows], recentre, smoothing and Smoothing(smoothing.volume[rows], smoothing.band))
 
-        bids: list[Bid] = self.ask(quote)
+        return self.as_one(self.ask(quote))
+
+    def as_one(self, bids: Sequence[Bid]) -> Bid:
+        slopes = [bid.slope for bid in bids if bid.slope is not None]
         return Bid(
             net=self.total(bid.net for bid in bids),
             taken=self.total(bid.taken for bid in bids),
@@ -80,14 +96,15 @@ class Exchange:
             shift=sum(bid.shift for bid in bids),
             onward=sum(bid.onward for bid in bids),
             accurate=all(bid.accurate for bid in bids),
-            slope=self.total(bid.slope for bid in bids if bid.slope is not None) if smoothing else None,
+            slope=self.total(slopes) if len(slopes) == len(bids) else None,
         )
 
     def probe(self, direction: Array) -> float:
         return sum(reach.least for reach in self.ask(lambda host: Probe(direction[self.rows[host]])))
 
-    def settle(self) -> list[Outcome]:
-        return self.ask(lambda _: Settle())
+    def settle(self, prices: Array | None = None) -> list[Outcome]:
+        closed, self._closed = self._closed, None
+        return closed or self.ask(lambda host: Settle(None if prices is None else prices[self.rows[host]]))
 
     def repair(self) -> None:
         self.post(lambda _: Repair())

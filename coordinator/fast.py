@@ -46,7 +46,7 @@ class FastLoop:
         rounds, watch = self.rule.rounds(self.prices), Watch(exchange, self.tolerance)
         while True:
             iterate, converged = self._converge(rounds, watch)
-            outcomes = exchange.settle()
+            outcomes = exchange.settle(iterate.prices)
             self.prices = iterate.prices
             cost = abs(sum(float(outcome.cost.sum()) for outcome in outcomes))
             turnover = self._turnover(iterate, exchange.span.carry)
@@ -62,19 +62,18 @@ class FastLoop:
             self.observe(iterate)
             if self._distance(iterate) <= target:
                 return iterate, True
-            if self._spent():
+            if self._spent(watch.wants_last_look):
                 break
             watch.see(iterate)
         watch.last_look(iterate)
         return iterate, False
 
-    def _spent(self) -> bool:
-        """The last round allowed is kept for the settlement."""
-        return self.exchange.transport.traffic.rounds + 1 >= self.last_round
+    def _spent(self, more: int = 0) -> bool:
+        """The last round allowed is kept for the settlement, and `more` before it."""
+        return self.exchange.transport.traffic.rounds + 1 + more >= self.last_round
 
     def _distance(self, iterate: Iterate) -> float:
-        off = np.abs(iterate.imbalance) / np.maximum(iterate.taken, self.exchange.idle)
-        return float(off.max(initial=iterate.error))
+        return self.exchange.distance(iterate.imbalance, iterate.taken, iterate.error)
 
     def _turnover(self, iterate: Iterate, steps: int | None = None) -> float:
         return float(np.abs(iterate.prices * iterate.taken)[:, :steps].sum()) * self.hours

@@ -8,13 +8,14 @@ import bisect
 
 import numpy as np
 
-from ..protocols.errors import InfeasibleError, Shortfall
+from ..protocols.errors import InfeasibleError, InputError, Shortfall
 from ..protocols.wire import Array
 from .exchange import Exchange
 from .price_rule import Iterate
 
 PATIENCE = 20  # rounds between looks
 NEGLIGIBLE = 1e-3
+ENDLESS = 1e13  # of the typical power: a balanced trade this large has no limit
 
 
 class Watch:
@@ -28,6 +29,7 @@ class Watch:
         self.seen += 1
         if self.seen < self.next_look:
             return
+        self._check_bounded(iterate)
         before, self.before = self.before, iterate
         if before and np.abs(iterate.imbalance - before.imbalance).max(initial=0) < 0.1 * _size(iterate):
             self.probes += 1
@@ -35,9 +37,22 @@ class Watch:
             self._probe(iterate, 0.9999 if self.probes < 5 else 0.0)
         self.next_look = self.seen + PATIENCE * (1 + self.probes)
 
+    @property
+    def wants_last_look(self) -> bool:
+        return self.seen >= PATIENCE
+
     def last_look(self, iterate: Iterate) -> None:
-        if self.seen >= PATIENCE:
+        if self.wants_last_look:
             self._probe(iterate, 0.0)
+
+    def _check_bounded(self, iterate: Iterate) -> None:
+        exchange, traded = self.exchange, iterate.taken.max(initial=0)
+        if traded > ENDLESS * exchange.power and _size(iterate) < NEGLIGIBLE * traded:
+            market = exchange.names[exchange.markets[iterate.taken.max(axis=1).argmax()]]
+            raise InputError(
+                f"the cost has no lower limit: trade in market {market!r} earns money and grows without end; "
+                "set import_max on the grid, or max on the vent"
+            )
 
     def _probe(self, iterate: Iterate, share: float) -> None:
         imbalance = iterate.imbalance

@@ -28,6 +28,7 @@ class PriceRule(ABC):
     kinds: ClassVar[dict[str, type["PriceRule"]]] = {}
     name: ClassVar[str]
     serves: ClassVar[frozenset[str]] = frozenset()  # what it can do beyond QPs, as in `Device.needs`
+    tolerates_stale: ClassVar[bool] = False  # it still converges if a late agent's last bid stands in
 
     def __init_subclass__(cls) -> None:
         if "name" in cls.__dict__:

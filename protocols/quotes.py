@@ -2,6 +2,7 @@
 
 import msgspec
 
+from .messages import Outcome
 from .wire import Array, Message
 
 
@@ -32,3 +33,29 @@ class Bid(Message):
     onward: float  # Σ (power − centre) · (the centre's last move) / γ
     accurate: bool  # False if a solver stopped short of its tolerance
     slope: Array | None = None  # Σ γ by market, sent when the smoothing changes
+
+
+class Blend(Message):
+    """A quote, after each centre moves to Σ weights · the agent's latest answers − γ · offset."""
+
+    prices: Array
+    weights: Array  # the last is for the latest answer; with none, the centres stay
+    offset: Array
+    keep: int  # how many earlier answers to remember beside the new one
+    smoothing: Smoothing | None = None
+
+
+class Blended(Message):
+    bid: Bid
+    products: Array  # Σ (power − centre) · (the same for each answer remembered) / γ
+
+
+class Closing(Message):
+    """Follows a rule's message in a round that is likely the last, and saves the round of `Settle`."""
+
+    prices: Array | None = None  # as in `Settle`
+
+
+class Closed(Message):
+    answer: bytes  # the encoded reply to the message before
+    outcome: Outcome

@@ -50,7 +50,7 @@ class Bidder(Responder):
         slope = None
         if message.smoothing is not None or self.stale:
             self.smoothing = message.smoothing or self.smoothing
-            slope = self._smooth()
+            slope = self.smooth()
         self.linear[self.own] = ((message.prices[self.market] - self.centre * self.stiffness) * self.weight).ravel()
         self.found = found = self.qp.solve(self.linear)
         if found.status != "optimal":
@@ -76,7 +76,7 @@ class Bidder(Responder):
             return power
         return np.bincount(self.cells, power.ravel(), self.shape[0] * self.shape[1]).reshape(self.shape)
 
-    def _smooth(self) -> Array:
+    def smooth(self) -> Array:
         """Scale each agent by its own size so that its smoothing has a curvature near 1, and load the result."""
         assert self.problem is not None and self.smoothing is not None
         problem, layout, band = self.problem, self.problem.layout, self.smoothing.band
@@ -91,7 +91,7 @@ class Bidder(Responder):
         pair_money = self.money[layout.pair_agent]
         self.free = free[:, None]
         self.unit = reach[:, None]
-        self.stiffness = (free * band / reach)[:, None]
+        self.stiffness, self.give = (free * band / reach)[:, None], (free * reach / band)[:, None]
         self.weight = (free * reach / pair_money)[:, None]
         money, program = self.money[layout.agent], problem.program
         self.extended.quadratic[: layout.size] = program.quadratic / money

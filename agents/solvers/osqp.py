@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from ...protocols.wire import Array
 from ..program import Program, Solution
-from . import clarabel
+from . import clarabel, solve
 
 SETTINGS = {
     "verbose": False,
@@ -35,7 +35,8 @@ class WarmQp:
     def load(self, program: Program) -> None:
         """Take new numbers. OSQP is set up again only if the matrix has another pattern."""
         old, self.program = self.program, program
-        if program.cones is not None:
+        if program.cones is not None or not len(program.linear):
+            self.solver = None
             return
         matrix, size = program.matrix, len(program.linear)
         low, high = np.concatenate([program.low, program.lower]), np.concatenate([program.high, program.upper])
@@ -54,6 +55,8 @@ class WarmQp:
     def solve(self, linear: Array) -> Solution:
         assert self.program is not None
         rows = len(self.program.low)
+        if not len(linear):
+            return solve(self.program, linear)
         if self.solver is not None:
             self.solver.update(q=linear)
             found = self.solver.solve(raise_error=False)

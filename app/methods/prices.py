@@ -1,4 +1,6 @@
 from collections.abc import Iterable
+from copy import copy
+from dataclasses import replace
 
 from parkwatt.coordinator import rules  # noqa: F401  (registers them)
 from parkwatt.coordinator.decision import Decision
@@ -18,10 +20,10 @@ class Prices(Method):
         return PriceRule.kinds
 
     def serves(self) -> Iterable[str]:
-        return PriceRule.kinds[self.name].serves
+        return {*PriceRule.kinds[self.name].serves, "sites"}
 
     def seats(self) -> list[Seat]:
-        return seat_agents(self.job)
+        return seat_agents(self.job, self.name, PriceRule.kinds[self.name].serves)
 
     def meet(self, transport: Transport, span: Span) -> list[Introduction]:
         introductions, options = super().meet(transport, span), self.job.options
@@ -30,10 +32,25 @@ class Prices(Method):
         return introductions
 
     def decide(self, span: Span, worth: Worth | None) -> Decision:
-        self.rounds = 0
-        return self.loop.decide(span, worth)
+        self.rounds, self.before = 0, copy(self.exchange.transport.traffic)
+        self.iterates: list[dict[str, object]] = []
+        decision = self.loop.decide(span, worth)
+        return replace(decision, tables={"iterates": self.iterates}) if self.job.options.iterates else decision
 
     def _observe(self, iterate: Iterate) -> None:
         self.rounds += 1
+        if self.job.options.iterates:
+            self._record(iterate)
         if self.rounds % 100 == 0:
             self.show(f"round {self.rounds}, imbalance {abs(iterate.imbalance).max(initial=0):.1e}")
+
+    def _record(self, iterate: Iterate) -> None:
+        """A row for each shared market and each step of the window. `bytes` is the whole round's, in every row."""
+        exchange, traffic = self.exchange, self.exchange.transport.traffic
+        spent, self.before = traffic.bytes - self.before.bytes, copy(traffic)
+        for market, prices, gaps in zip(exchange.markets, iterate.prices, iterate.imbalance, strict=True):
+            head = {"round": self.rounds, "market": exchange.names[market]}
+            self.iterates += [
+                head | {"ahead": ahead, "price": price, "imbalance": gap, "bytes": spent}
+                for ahead, (price, gap) in enumerate(zip(prices.tolist(), gaps.tolist(), strict=True))
+            ]

@@ -1,0 +1,30 @@
+"""The agents' half of `admm`: a bidder that remembers its last few answers, and starts from a blend of them."""
+
+import numpy as np
+
+from ...protocols.quotes import Blend, Blended, Quote
+from ...protocols.wire import Array
+from .bidder import Bidder
+
+
+class Blender(Bidder):
+    handles = (Blend,)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.answers: list[Array] = []
+        self.moves: list[Array] = []  # from the centre to each answer
+
+    def answer(self, message: Blend) -> Blended:  # type: ignore[override]
+        if message.smoothing is not None:
+            self.smoothing, self.stale = message.smoothing, True
+        slope = self.smooth() if self.stale else None
+        if len(message.weights):
+            self.centre = np.tensordot(message.weights, self.answers[-len(message.weights) :], 1)
+            self.centre -= message.offset[self.market] * self.give
+        bid = super().answer(Quote(message.prices))
+        bid.slope = slope
+        kept = len(self.answers) - message.keep
+        self.answers = [*self.answers[kept:], self.power]
+        self.moves = [*self.moves[kept:], self.power - self.centre]
+        return Blended(bid, np.tensordot(self.moves, self.moves[-1] * self.stiffness, 2))

@@ -1,0 +1,108 @@
+"""Eliminating the agents' own equations from a Newton system, for all agents of a host at once."""
+
+import numpy as np
+import qdldl
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from ...protocols.wire import Array
+from ..program import entry_rows
+
+ROUNDING = 1e-14  # added to the diagonal, relative, so that cancellation leaves no negative pivot
+
+
+class Schur:
+    """Splits J·diag(θ)·Jᵀ into [[M, Bᵀ], [B, D]] after the first `inner` rows, and gives D − B·M⁻¹·Bᵀ.
+
+    M falls into blocks that share nothing, at least one an agent. So one solve serves the first outer row of every
+    block, the next solve the second, and the number of solves does not grow with the number of agents.
+    """
+
+    def __init__(self, pattern: sp.csr_array, inner: int) -> None:
+        height = max(pattern.shape[0], 1)
+        self.inner, outer = inner, pattern.shape[0] - inner
+        self._left, self._right = _entry_pairs(pattern)
+        self._column = pattern.indices[self._left]
+        row, diagonal = entry_rows(pattern), np.arange(pattern.shape[0]) * (height + 1)
+        keys, places = np.unique(np.r_[row[self._right] * height + row[self._left], diagonal], return_inverse=True)
+        self._place, self._diagonal, self._count = places[: len(self._left)], places[len(self._left) :], len(keys)
+        low, high = keys % height, keys // height
+        own = int(np.searchsorted(high, inner))
+        starts = np.searchsorted(high[:own], np.arange(inner + 1))
+        self._own = sp.csc_matrix((np.ones(own), low[:own], starts), (inner, inner))
+        self._factor: qdldl.Solver | None = None
+
+        # A touch is one outer row in one block of M; its turn is its rank among the block's touches.
+        crossing = np.flatnonzero((low < inner) & (high >= inner))
+        blocks = connected_components(self._own, directed=False)[1].astype(int)
+        touches, touch = np.unique(blocks[low[crossing]] * height + high[crossing] - inner, return_inverse=True)
+        block, self._touched = touches // height, touches % height
+        first, end = np.searchsorted(block, block), np.searchsorted(block, block, "right")
+        turn, order = np.arange(len(touches)) - first, np.argsort(touch, kind="stable")
+        self._crossing, touch = crossing[order], touch[order]
+        starts = np.searchsorted(touch, np.arange(len(touches) + 1))
+        self._border = sp.csr_array((np.ones(len(touch)), low[self._crossing], starts), (len(touches), inner))
+        self._border_t = self._border.T  # shares its data
+        self._turn, self._turns = turn[touch], int(turn.max(initial=-1)) + 1
+
+        one, other = _runs(np.arange(len(touches)), end)
+        self._product = one * self._turns + turn[other]
+        self._direct = np.flatnonzero(low >= inner)
+        direct = (high[self._direct] - inner) * height + low[self._direct] - inner
+        keys, self._slope = np.unique(
+            np.r_[direct, self._touched[other] * height + self._touched[one]], return_inverse=True
+        )
+        self.rows, self.columns, self.outer = (keys % height).astype(np.int32), (keys // height).astype(np.int32), outer
+
+    def load(self, matrix: sp.csr_array) -> None:
+        """Take J, which has the pattern given at the start."""
+        self._terms = matrix.data[self._left] * matrix.data[self._right]
+
+    def slopes(self, theta: Array, damping: Array) -> Array:
+        """Factorise with `damping` added to the diagonal. The complement's entries are at `rows` and `columns`."""
+        entries = np.bincount(self._place, self._terms * theta[self._column], self._count).astype(float, copy=False)
+        entries[self._diagonal] = entries[self._diagonal] * (1 + ROUNDING) + damping
+        if not self.inner:
+            return entries
+        self._own.data[:] = entries[: self._own.nnz]
+        if self._factor is None:
+            self._factor = qdldl.Solver(self._own, upper=True)
+        else:
+            self._factor.update(self._own, upper=True)
+        self._border.data[:] = self._border_t.data[:] = entries[self._crossing]
+        sides = np.zeros((self._turns, self.inner))
+        sides[self._turn, self._border.indices] = self._border.data
+        for side in sides:
+            side[:] = self._factor.solve(side)
+        products = (self._border @ sides.T).ravel()[self._product]
+        return np.bincount(self._slope, np.concatenate([entries[self._direct], -products]), len(self.rows))
+
+    def reduced(self, side: Array) -> Array:
+        """The right-hand side that is left for the outer rows."""
+        if not self._turns:
+            return side[self.inner :]
+        return side[self.inner :] - np.bincount(self._touched, self._border @ self.solve(side), self.outer)
+
+    def completed(self, side: Array, outer: Array) -> Array:
+        """The whole solution, given its outer part."""
+        own = side[: self.inner] - self._border_t @ outer[self._touched] if self._turns else side
+        return np.concatenate([self.solve(own), outer])
+
+    def solve(self, side: Array) -> Array:
+        """M⁻¹ of the inner part."""
+        return side[:0] if self._factor is None else self._factor.solve(side[: self.inner])
+
+
+def _runs(starts: Array, ends: Array) -> tuple[Array, Array]:
+    """Every (n, k) with starts[n] ≤ k < ends[n]."""
+    counts = ends - starts
+    owner = np.repeat(np.arange(len(starts)), counts)
+    return owner, np.arange(len(owner)) + (starts - np.cumsum(counts) + counts)[owner]
+
+
+def _entry_pairs(matrix: sp.csr_array) -> tuple[Array, Array]:
+    """Every two entries of one column, each with itself too; the first is in the earlier row."""
+    order = np.argsort(matrix.indices, kind="stable")
+    columns = matrix.indices[order]
+    one, other = _runs(np.arange(len(order)), np.searchsorted(columns, columns, "right"))
+    return order[one], order[other]

@@ -1,0 +1,101 @@
+"""A primal-dual interior-point method whose iterate stays with the agents; the coordinator solves only for prices."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...protocols.sensitivities import Advance, Sensitivity, Start
+from ...protocols.wire import Array
+from ..clearing import Clearing
+from ..exchange import Exchange
+from ..price_rule import Iterate, PriceRule
+from .admm import Admm
+
+LEAST_CENTRING, MOST_CENTRING = 0.01, 0.5  # σ: the next barrier over the present one
+CAUTION = 3.0  # σ for each unit of the last step that limits blocked
+DAMPING = 1e-10
+PRICE_ACCURACY = 10  # online, a store's flow, and so the cost, is this much more sensitive than the price
+BREACH = 1e-7  # what the agents' own audit lets pass, with room to spare
+NEARLY = 1e3  # within this factor of the target, the next round is likely the last
+BOLD_ROUNDS, CAREFUL_ROUNDS = 60, 240
+RUNAWAY = 1e10  # prices this far above the usual mean that the park is infeasible, or nearly
+
+
+class Newton(PriceRule):
+    """Each round is one Newton step on the whole park's optimality conditions.
+
+    Bold steps, in which each variable goes as far as its own limits allow, clear nearly every window, but nothing
+    proves that they must. So a window that they leave is done again with one step length for all, which takes two
+    rounds a step. If that fails too the park is most likely infeasible, and `admm` finds the proof.
+    """
+
+    name = "newton"
+
+    def __init__(self, exchange: Exchange) -> None:
+        super().__init__(exchange)
+        # Too large a size costs a round or two, and too small a one many; any market may carry the whole demand.
+        self.volume = np.full(len(exchange.markets), max(float(exchange.demand.sum()), exchange.power))
+        self.level, self.warm = exchange.price, False
+        self.clearing: Clearing | None = None
+        self.last_resort = Admm(exchange)
+
+    def rounds(self, prices: Array) -> Iterator[Iterate]:
+        self.level = max(self.exchange.price_level(prices), 0.7 * self.level)
+        warm, self.warm, volume = self.warm, True, self.volume
+        yield from self._descend(prices, volume, warm, careful=False)
+        yield from self._descend(prices, volume, warm=False, careful=True)
+        self.warm, self.volume = False, volume
+        for iterate in self.last_resort.rounds(prices):
+            self.last_resort.target = self.target
+            yield iterate
+
+    def _descend(self, prices: Array, volume: Array, warm: bool, careful: bool) -> Iterator[Iterate]:
+        exchange, rows, level = self.exchange, self.exchange.rows, self.level
+        replies = exchange.ask(lambda host: Start(prices[rows[host]], volume[rows[host]], level, warm))
+        if self.clearing is None or not self.clearing.fits(exchange, replies):
+            self.clearing = Clearing(exchange, replies)
+        clearing, centring, closing = self.clearing, 0.04 if warm else 0.3, False
+        yield self._iterate(prices, replies, level)[0]
+        for _ in range(CAREFUL_ROUNDS // 2 if careful else BOLD_ROUNDS):
+            aim, lean = clearing.solve(replies, DAMPING * volume / level)
+            weight = sum(reply.weight for reply in replies) or 1.0
+            barrier = centring * sum(reply.gap for reply in replies) / weight
+            move, aimed = aim + barrier * lean, prices + clearing.of_markets(aim)
+            if not np.abs(clearing.of_markets(move)).max(initial=barrier) < RUNAWAY * self.level:
+                return
+            level = min(exchange.price_level(aimed), 1e3 * self.level)
+            step = Advance(aim, move, barrier, level, 0.0 if careful else None)
+            replies = self._advance(clearing, step, aimed if closing else None)
+            iterate, distance = self._iterate(aimed, replies, level)
+            if distance < 1e-2:
+                self.volume = np.maximum(iterate.taken.max(axis=1), exchange.power)
+            yield iterate
+            closing = distance < NEARLY * self.target
+            if careful:
+                step.length = length = min(1.0, 0.95 * min(reply.longest for reply in replies))
+                if not length > 1e-6:
+                    return
+                replies = self._advance(clearing, step)
+                yield iterate
+                move, centring = length * move, min(max((1 - length) ** 2, 0.1), MOST_CENTRING)
+            else:
+                blocked = sum(reply.blocked for reply in replies) / weight
+                centring = min(max(CAUTION * blocked, LEAST_CENTRING), MOST_CENTRING)
+            prices = prices + clearing.of_markets(move)
+
+    def _advance(self, clearing: Clearing, step: Advance, closing: Array | None = None) -> list[Sensitivity]:
+        def share(host: int) -> Advance:
+            cells = clearing.cells[host]
+            return Advance(step.aim[cells], step.move[cells], step.barrier, step.level, step.length)
+
+        return self.exchange.ask(share, closing)
+
+    def _iterate(self, prices: Array, replies: Sequence[Sensitivity], level: float) -> tuple[Iterate, float]:
+        """The agents' trial, and its distance from the end if their own equations are let off."""
+        exchange, trials = self.exchange, [reply.trial for reply in replies]
+        net, taken = exchange.total(trial.net for trial in trials), exchange.total(trial.taken for trial in trials)
+        breach = float(np.max([trial.breach for trial in trials]))
+        error = float(np.max([trial.error for trial in trials])) / level * (1 if exchange.span.plan else PRICE_ACCURACY)
+        error = float(np.max([error, breach]))
+        distance = exchange.distance(net, taken, error)
+        return Iterate(prices, net, taken, error if breach <= BREACH else np.inf), distance
