@@ -8,69 +8,82 @@ import scipy.sparse as sp
 from ..protocols.errors import InfeasibleError, InputError, ParkwattError, Shortfall
 from ..protocols.wire import Array
 from .problem import Problem
-from .program import Affine, Solution, row_sizes
+from .program import Program, Solution, row_sizes
 from .solvers import solve
+from .solvers.integer import pinned
+from .solvers.outer import widened
+
+Held = tuple[Array, Array]  # columns, and the values that a plan gives them
+ENDLESS = (
+    "the cost has no lower limit: energy can be bought at a negative price and discarded without end; "
+    "set import_max on the grid, or max on the vent"
+)
 
 
-def check(problem: Problem, solution: Solution) -> None:
+def check(problem: Problem, solution: Solution, held: Held | None = None) -> None:
     """Raise the user's error for a solution that is infeasible or unbounded."""
     if solution.status == "unbounded":
-        raise InputError(
-            "the cost has no lower limit: energy can be bought at a negative price and discarded without end; "
-            "set import_max on the grid, or max on the vent"
-        )
+        raise InputError(ENDLESS)
     if solution.status == "infeasible":
-        raise why_infeasible(problem)
+        raise why_infeasible(problem, held)
 
 
-def why_infeasible(problem: Problem) -> ParkwattError:
-    """Let every row give way at a cost, and see which does first.
+def why_infeasible(problem: Problem, held: Held | None = None) -> ParkwattError:
+    """Let every row give way at a cost, and see which does first."""
+    found = crossed(problem)
+    if not found:
+        program, scale = elastic(problem)
+        found = shortfalls(problem, solve(pinned(program, *held) if held else program, scale).x)
+    if found:
+        return InfeasibleError(found)
+    return ParkwattError(f"the solver failed in step {problem.span.start + 1}, though every limit can be met")
+
+
+def crossed(problem: Problem) -> list[Shortfall]:
+    """The first variable whose lower limit is above its upper one, if any."""
+    layout, program = problem.layout, problem.program
+    columns = np.flatnonzero(program.lower > program.upper)
+    return [
+        Shortfall(problem.span.start + int(layout.step[column]), device=layout.label(layout.device[column]))
+        for column in columns[layout.step[columns].argsort(kind="stable")[:1]]
+    ]
+
+
+def elastic(problem: Problem) -> tuple[Program, Array]:
+    """The program in which rows give way and nothing else costs, and the size of each of its variables.
 
     It is cheapest to give way late, and in a market with demand, so that the cause is named and not what feeds it.
     """
-    layout, program, start = problem.layout, problem.program, problem.span.start
-    if (crossed := np.flatnonzero(program.lower > program.upper)).size:
-        column = crossed[layout.step[crossed].argmin()]
-        return InfeasibleError(
-            [Shortfall(start + int(layout.step[column]), device=layout.label(layout.device[column]))]
-        )
-    own, count = layout.first_balance, len(program.low)
-    scale = problem.scale()
-    sizes = np.r_[row_sizes(program.matrix, scale)[:own], np.full(count - own, problem.power)]
+    layout, program = problem.layout, problem.program
     demand = np.bincount(layout.port_market, problem.given)[layout.private]
     lateness = np.linspace(2, 1, layout.steps)
-    weight = np.r_[np.full(own, 1e5), np.outer(np.where(demand > 0, 1, 100), lateness).ravel()]
-    slack = sp.diags_array(sizes)
-    zeros, cones = np.zeros(2 * count), program.cones
-    elastic = replace(
-        program,
-        quadratic=np.zeros(layout.size + 2 * count),
-        linear=np.r_[np.zeros(layout.size), weight, weight],
-        lower=np.r_[program.lower, zeros],
-        upper=np.r_[program.upper, zeros + np.inf],
-        matrix=sp.hstack([program.matrix, -slack, slack], format="csr"),
-        integer=None if program.integer is None else np.r_[program.integer, zeros > 0],
-        cones=cones
-        and Affine(sp.hstack([cones.matrix, sp.csr_array((len(cones.offset), 2 * count))], "csr"), cones.offset),
+    weight = np.r_[np.full(layout.first_balance, 1e5), np.outer(np.where(demand > 0, 1, 100), lateness).ravel()]
+    slack, zeros, free = sp.diags_array(_sizes(problem)), np.zeros(2 * len(weight)), np.zeros(layout.size)
+    wide = widened(
+        replace(program, quadratic=free, linear=free, constant=0), np.r_[weight, weight], zeros, zeros + np.inf
     )
-    given = solve(elastic, np.r_[scale, zeros + 1]).x[layout.size :]
-    missing = given[:count] - given[count:]
+    matrix = sp.hstack([program.matrix, -slack, slack], format="csr")
+    return replace(wide, matrix=matrix), np.r_[problem.scale(), zeros + 1]
+
+
+def shortfalls(problem: Problem, x: Array) -> list[Shortfall]:
+    """Where a solution of the `elastic` program first gives way; empty if it does not."""
+    layout, start, own = problem.layout, problem.span.start, problem.layout.first_balance
+    missing = np.subtract(*x[layout.size :].reshape(2, -1))
     if not np.abs(missing).any():
-        return ParkwattError(f"the solver failed in step {start + 1}, though every limit can be met")
+        return []
     missing[np.abs(missing) < min(1e-7, 0.5 * np.abs(missing).max())] = 0
     if missing[:own].any():
         row = np.flatnonzero(missing)[0]
-        last = int(layout.step[program.matrix[[row]].indices].max(initial=0))
-        return InfeasibleError([Shortfall(start + last, device=layout.label(layout.row_device[row]))])
-    by_market = (missing * sizes)[own:].reshape(-1, layout.steps)
+        last = int(layout.step[problem.program.matrix[[row]].indices].max(initial=0))
+        return [Shortfall(start + last, device=layout.label(layout.row_device[row]))]
+    by_market = (missing * _sizes(problem))[own:].reshape(-1, layout.steps)
     step = int(np.flatnonzero(by_market.any(axis=0))[0])
-    return InfeasibleError(
-        [
-            Shortfall(start + step, layout.market_names[market], float(power))
-            for market, power in zip(layout.private, by_market[:, step], strict=True)
-            if power
-        ]
-    )
+    return [
+        Shortfall(start + step, layout.market_names[market], float(power))
+        for market, power in zip(layout.private, by_market[:, step], strict=True)
+        if power
+    ]
 
 
 def least(problem: Problem, direction: Array) -> float:
@@ -80,3 +93,8 @@ def least(problem: Problem, direction: Array) -> float:
     program = replace(problem.program, quadratic=np.zeros_like(linear), linear=linear)
     solution = solve(program, problem.scale())
     return float(weights @ problem.pairs(solution.x)) if solution.status == "optimal" else -np.inf
+
+
+def _sizes(problem: Problem) -> Array:
+    own, program = problem.layout.first_balance, problem.program
+    return np.r_[row_sizes(program.matrix, problem.scale())[:own], np.full(len(program.low) - own, problem.power)]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from ..protocols.messages import Outcome
+from ..protocols.messages import Detail, Outcome
 from ..protocols.wire import Array
 
 
@@ -24,3 +24,4 @@ class Decision:
     lower_bound: float
     tables: dict[str, list[dict[str, object]]] = field(default_factory=dict)  # more rows for the run folder, by file
     figures: dict[str, object] = field(default_factory=dict)  # more keys for the summary
+    ahead: list[Detail] = field(default_factory=list)  # a plan's first-stage decisions

@@ -5,15 +5,40 @@ import numpy as np
 from ...protocols.wire import Array
 from ..program import Program, Scaled, Solution
 
+GAP = 1e-4
+BAND = 2e-7  # of a variable's size: how far a held value may give way to another solve's rounding
+
 
 def solve(program: Program, scale: Array) -> Solution:
     """One solve from cold with the solver that suits the program. `scale` is each variable's typical size."""
-    from . import clarabel, highs
+    return solve_within(program, scale, GAP)[0]
+
+
+def solve_within(program: Program, scale: Array, gap: float) -> tuple[Solution, float]:
+    """A solution and a lower bound on the optimum. With integers they may be the relative `gap` apart."""
+    from .integer import continuous, mixed
 
     if not len(program.linear):
         slack = 1e-9 * np.abs(np.r_[program.low, program.high]).clip(max=1).max(initial=0)
         holds = (program.low <= slack).all() and (program.high >= -slack).all()
-        return Solution("optimal" if holds else "infeasible", np.zeros(0), np.zeros(len(program.low)))
+        return Solution("optimal" if holds else "infeasible", np.zeros(0), np.zeros(len(program.low))), program.constant
+    if (program.lower > program.upper).any():
+        return Solution("infeasible", np.zeros(len(program.linear)), np.zeros(len(program.low))), np.inf
     scaled = Scaled(program, scale)
-    solver = clarabel if program.quadratic.any() or program.cones is not None else highs
-    return scaled.restore(solver.solve(scaled.program))
+    if program.integer is not None and (program.integer & (program.lower < program.upper)).any():
+        solution, bound = mixed(scaled.program, gap)
+    else:
+        solution = continuous(scaled.program)
+        bound = scaled.program.objective(solution.x) if solution.status == "optimal" else -np.inf
+    return scaled.restore(solution), bound * scaled.money
+
+
+def solve_held(program: Program, scale: Array, columns: Array, values: Array, gap: float) -> tuple[Solution, float]:
+    """As `solve_within`, with some variables held at the values that another solve gave them."""
+    from .integer import pinned
+
+    solution, bound = solve_within(pinned(program, columns, values), scale, gap)
+    if len(columns) and solution.status in ("infeasible", "inaccurate"):
+        band = BAND * scale[columns] * (1 if program.integer is None else ~program.integer[columns])
+        return solve_within(pinned(program, columns, values, band), scale, gap)
+    return solution, bound

@@ -1,17 +1,26 @@
 """Quadratic and conic programs from cold, by Clarabel."""
 
+from typing import Any
+
 import clarabel
 import numpy as np
 import scipy.sparse as sp
 
+from ...protocols.wire import Array
 from ..program import Program, Solution
 
 TOLERANCE = 1e-10
 ACCEPTED = 1e-7  # where rounding stops it short of TOLERANCE
 ITERATIONS = 200
+STATUS: dict[str, Any] = {"Solved": "optimal", "PrimalInfeasible": "infeasible", "DualInfeasible": "unbounded"}
 
 
 def solve(program: Program) -> Solution:
+    return solve_fully(program)[0]
+
+
+def solve_fully(program: Program) -> tuple[Solution, Array]:
+    """The solution, and the rise of the optimum for a rise of each variable's bounds."""
     size = len(program.linear)
     rows = sp.vstack([program.matrix, sp.eye_array(size, format="csr")], format="csr")
     low, high = np.r_[program.low, program.lower], np.r_[program.high, program.upper]
@@ -40,10 +49,7 @@ def solve(program: Program) -> Solution:
     curvature = sp.csc_matrix((program.quadratic, np.arange(size), np.arange(size + 1)), (size, size))
     found = clarabel.DefaultSolver(curvature, program.linear, sp.csc_matrix(matrix), bound, cones, settings).solve()
 
-    duals = np.bincount(picked, -sign * weight * np.array(found.z)[: len(picked)], len(low))[: len(program.low)]
-    x, status = np.array(found.x), str(found.status).removeprefix("Almost")
-    if status == "PrimalInfeasible":
-        return Solution("infeasible", x, duals)
-    if status == "DualInfeasible":
-        return Solution("unbounded", x, duals)
-    return Solution("optimal" if status == "Solved" else "inaccurate", x, duals)
+    every = np.bincount(picked, -sign * weight * np.array(found.z)[: len(picked)], len(low))
+    duals, on_bounds = np.split(every, [len(program.low)])
+    status = STATUS.get(str(found.status).removeprefix("Almost"), "inaccurate")
+    return Solution(status, np.array(found.x), duals), on_bounds

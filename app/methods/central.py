@@ -16,10 +16,10 @@ class Central(Method):
         return ["central"]
 
     def serves(self) -> list[str]:
-        return ["cones"]
+        return ["cones", "integers"]
 
     def seats(self) -> list[Seat]:
         return [Seat("central", partial(Host, self.job.holdings(self.job.agents)))]
 
     def decide(self, span: Span, worth: Worth | None) -> Decision:
-        return decide_centrally(self.exchange, span, worth)
+        return decide_centrally(self.exchange, span, worth, self.job.options.gap)
