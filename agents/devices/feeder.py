@@ -4,14 +4,14 @@ from typing import Annotated, Any, Literal, Self, cast
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
-from pydantic import Field, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from ..device import Device, Model, Setting
 from ..fields import Market, Penalty, Varying
 from ..networks import branch_flow
 from ..networks.ac_check import AcCheck, Answer
 from ..networks.branch_flow import Draw, within_circle
-from ..networks.rows import read_rows
+from ..networks.rows import Rows, read_rows
 from ..networks.volt_var import Capacitor, Held, Inverter, Tap
 from ..networks.wires import Bus, Line, Wires
 from ..window import Window
@@ -25,10 +25,11 @@ class Feeder(Device):
     """
 
     type: Literal["feeder"] = "feeder"
-    buses: Path | list[Bus]
-    lines: Path | list[Line]
+    buses: Rows[Bus]
+    lines: Rows[Line]
     ports: dict[str, Market] = Field(alias="markets", min_length=1)
     voltage: tuple[PositiveFloat, PositiveFloat] = (0.9, 1.1)
+    margin: NonNegativeFloat = 0.0
     flow: Literal["linear", "conic"] = Field("conic", alias="model")
     substation: str = "1"
     load_scale: Annotated[Any, Varying("ratio", low=0)] = 1.0
@@ -44,6 +45,8 @@ class Feeder(Device):
         low, high = self.voltage
         if not low < high < 2:
             raise ValueError(f"`voltage` is [low, high] in per unit, such as [0.95, 1.05]; not [{low:g}, {high:g}]")
+        if 2 * self.margin >= high - low:
+            raise ValueError(f"a `margin` of {self.margin:g} on both sides leaves nothing of `voltage`")
         if len(set(self.ports.values())) < len(self.ports):
             raise ValueError("`markets` puts one market at two buses, which would close a loop outside the feeder")
         for bus, inverter in self.inverters.items():
@@ -80,7 +83,8 @@ class Feeder(Device):
     def model(self, window: Window) -> Model:
         wires = Wires(cast(list[Bus], self.buses), cast(list[Line], self.lines), self.substation)
         conic = self.flow == "conic"
-        base, (low, high) = wires.base_kw * self._kw, self.voltage
+        base = wires.base_kw * self._kw
+        low, high = self.voltage[0] + self.margin, self.voltage[1] - self.margin
         traded = {bus: window.variable(None) for bus in self.ports if bus != self.substation}
         inverters = {bus: inverter.output(window) for bus, inverter in self.inverters.items()}
         capacitors = {bus: capacitor.output(window) for bus, capacitor in self.capacitors.items()}

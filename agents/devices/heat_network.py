@@ -1,4 +1,3 @@
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self, cast
 
 import cvxpy as cp
@@ -9,7 +8,7 @@ from ...protocols.wire import Array
 from ..device import Device, Model, Setting
 from ..fields import Market, Varying
 from ..networks.pipes import Pipe, Pipes
-from ..networks.rows import read_rows
+from ..networks.rows import Rows, read_rows
 from ..window import Values, Window
 
 ABSOLUTE_ZERO = -273.15
@@ -28,7 +27,7 @@ class HeatNetwork(Device):
     data_fields = ("initial_supply", "initial_return")
 
     type: Literal["heat_network"] = "heat_network"
-    pipes: Path | list[Pipe]
+    pipes: Rows[Pipe]
     ports: dict[str, Market] = Field(alias="markets", min_length=2)
     source: str = "1"
     supply: tuple[float, float]

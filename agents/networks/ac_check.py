@@ -89,6 +89,7 @@ class AcCheck:
             )
         low, high = self.limits
         if (np.maximum(low - exact.voltage, exact.voltage - high)[:, 1:] > VOLTAGE_BREACH).any():
-            yield f"by AC power flow the voltage leaves {low:g} to {high:g} p.u. in some steps; {remedy}"
+            also = ", or keep a `margin`" if losses is None else ""
+            yield f"by AC power flow the voltage leaves {low:g} to {high:g} p.u. in some steps; {remedy}{also}"
         for line in np.flatnonzero((exact.apparent > (1 + OVERLOAD) * self.wires.rating).any(axis=0)):
             yield f"by AC power flow line {self.wires.lines[line]} is over its `max_kva` in some steps; {remedy}"

@@ -1,16 +1,20 @@
 """A network's table: rows in the case itself, or a file with the same columns."""
 
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
-from pydantic import AliasChoices, ValidationError
+from pydantic import AliasChoices, Discriminator, Tag, ValidationError
 from pydantic.fields import FieldInfo
 
 from ..device import Setting
 from ..fields import Strict
 
 Row = TypeVar("Row", bound=Strict)
+Rows = Annotated[
+    Annotated[Path, Tag("a file")] | Annotated[list[Row], Tag("a list")],
+    Discriminator(lambda given: "a file" if isinstance(given, str | Path) else "a list"),
+]
 
 
 def read_rows(given: Path | list[Row], kind: type[Row], setting: Setting) -> list[Row]:
