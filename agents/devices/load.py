@@ -1,4 +1,4 @@
-from typing import Literal
+from typing import Any, Literal
 
 import cvxpy as cp
 import numpy as np
@@ -20,14 +20,19 @@ class Load(Device):
     unserved_price: Penalty | None = None
 
     def model(self, window: Window) -> Model:
-        most = window.derive(lambda d: np.maximum(d.demand, 0))
-        unserved, cost, served = None, 0.0, self.demand
-        if self.unserved_price is not None:
-            unserved = window.variable(high=most)
-            cost, served = cp.multiply(self.unserved_price, unserved), self.demand - unserved
-        markets = listed(self.market)
-        if len(markets) == 1:
-            return Model(takes={markets[0]: served}, cost=cost, unserved=unserved)
-        least = window.derive(lambda d: np.minimum(d.demand, 0))
-        takes = {market: window.variable(least, most) for market in markets}
-        return Model(takes=takes, cost=cost, constraints=[sum(takes.values()) == served], unserved=unserved)
+        return serve(window, self.market, self.demand, self.unserved_price)
+
+
+def serve(window: Window, market: str | list[str], demand: Any, unserved_price: Any) -> Model:
+    """The model of a load, for any device with a quantity called `demand`."""
+    most = window.derive(lambda d: np.maximum(d.demand, 0))
+    unserved, cost, served = None, 0.0, demand
+    if unserved_price is not None:
+        unserved = window.variable(high=most)
+        cost, served = cp.multiply(unserved_price, unserved), demand - unserved
+    markets = listed(market)
+    if len(markets) == 1:
+        return Model(takes={markets[0]: served}, cost=cost, unserved=unserved)
+    least = window.derive(lambda d: np.minimum(d.demand, 0))
+    takes = {name: window.variable(least, most) for name in markets}
+    return Model(takes=takes, cost=cost, constraints=[sum(takes.values()) == served], unserved=unserved)

@@ -1,0 +1,88 @@
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+import cvxpy as cp
+import numpy as np
+
+from ...protocols.wire import Array
+from ..device import Model
+from ..fields import Limit, Market, Price
+from ..shifting import Shifting, inverse, lands_in_run, owed, shifted_share
+from ..usual_prices import no_prices, remember_prices, usual_prices
+from ..window import Values, Window
+
+
+class Incentive(Shifting):
+    """Pays factories to move load by d hours. It offers p_d = τ now − τ after d − moved_d / k_d.
+
+    k_d = baseline · response / (1 + d)^impatience is its *estimate* of the power that each unit of incentive moves.
+    The offer makes the most of (τ now − τ after d − p_d) · moved_d; with a right estimate it is half the spread.
+    Past the window, τ is `later_price`, else the market's usual price at that time of day; with neither, it makes
+    no offer. It gives the moved power to `market` now, and takes it from there when the delay is over.
+    """
+
+    type: Literal["incentive"] = "incentive"
+    market: Market
+    baseline: Limit
+    later_price: Price | None = None
+
+    def initial_state(self) -> dict[str, Array]:
+        return super().initial_state() | {"usual": no_prices(self._hours)}
+
+    def model(self, window: Window) -> Model:
+        stated = self.later_price is not None
+        offers = [_Offer(delay, lag, stated) for delay, lag in zip(self.offers, self._lags, strict=True)]
+        # Both of the terms that steer these are expectations: what is really paid is in the markets' prices.
+        bought = [window.variable(high=window.derive(offer.most), notional=True) for offer in offers]
+        change, cost = window.derive(partial(owed, steps=window.steps)), 0.0
+        for offer, moved in zip(offers, bought, strict=True):
+            change = change - moved
+            if offer.lag < window.steps:
+                change = change + cp.hstack([np.zeros(offer.lag), moved[: -offer.lag]])
+            cost += cp.multiply(window.derive(offer.expected_price), moved)
+            cost += cp.multiply(window.derive(offer.markdown, nonneg=True), cp.square(moved))
+
+        def finish(d: Values) -> None:
+            for offer, moved in zip(offers, bought, strict=True):
+                d.record(f"offer_{offer.delay:g}h", offer.price(d, d[moved]))
+            self.account(d, [d[moved].clip(min=0) for moved in bought])
+            remember_prices(d)
+
+        takes = {self.market: change, **dict(zip(self.offers.values(), bought, strict=True))}
+        return Model(takes=takes, cost=cost, finish=finish)
+
+
+@dataclass(frozen=True)
+class _Offer:
+    """The numbers for one delay."""
+
+    delay: float
+    lag: int
+    stated: bool  # the case gives `later_price`
+
+    def slope(self, d: Values) -> Array:
+        return d.baseline * shifted_share(d.response, d.impatience, self.delay)
+
+    def markdown(self, d: Values) -> Array:
+        """To move more it must raise the offer on all that moves, so it counts a unit as dearer than its price."""
+        return inverse(2 * self.slope(d))
+
+    def beyond(self, d: Values) -> Array:
+        """The price of serving what lands past the window, or NaN if unknown; 0 for what lands inside it."""
+        lands = np.arange(d.span.steps) + self.lag
+        return np.where(
+            lands < d.span.steps, 0, d.later_price if self.stated else usual_prices(d, d.span.start + lands)
+        )
+
+    def expected_price(self, d: Values) -> Array:
+        return np.nan_to_num(self.beyond(d)) * lands_in_run(d, self.lag)
+
+    def most(self, d: Values) -> Array:
+        return d.baseline * (self.slope(d) > 0) * np.isfinite(self.beyond(d)) * lands_in_run(d, self.lag)
+
+    def price(self, d: Values, moved: Array) -> Array:
+        """The market's price wherever something moves. Elsewhere that price is not unique, and this one is."""
+        now, later = d.prices[:, 0], self.expected_price(d)
+        later[:, : -self.lag] += now[:, self.lag :]
+        return (now - later - 2 * self.markdown(d) * moved).clip(min=0) * (self.most(d) > 0)
