@@ -1,0 +1,1 @@
+"""Estimating how factories respond to incentives, from the sum of their meters."""
