@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, cast
+from typing import Annotated, Any, ClassVar, Literal, Self, cast
 
 import cvxpy as cp
 import numpy as np
@@ -23,6 +23,8 @@ class Feeder(Device):
     The flow is that of `networks.branch_flow`, within `voltage` at every bus but the substation, and within each
     line's rating. What is recorded comes from an AC power flow of the answer.
     """
+
+    limits_hint: ClassVar[str] = "no trade keeps every bus within `voltage` and every line within `max_kva`"
 
     type: Literal["feeder"] = "feeder"
     buses: Rows[Bus]

@@ -1,4 +1,4 @@
-from typing import Annotated, Any, Literal, Self, cast
+from typing import Annotated, Any, ClassVar, Literal, Self, cast
 
 import cvxpy as cp
 import numpy as np
@@ -25,6 +25,7 @@ class HeatNetwork(Device):
     """
 
     data_fields = ("initial_supply", "initial_return")
+    limits_hint: ClassVar[str] = "do its `setpoint` and initial temperatures lie within `supply` and `return`?"
 
     type: Literal["heat_network"] = "heat_network"
     pipes: Rows[Pipe]

@@ -1,4 +1,4 @@
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import cvxpy as cp
 import numpy as np
@@ -18,6 +18,7 @@ class Storage(Device):
     """
 
     data_fields = ("initial", "final")
+    limits_hint: ClassVar[str] = "can it reach its `final` level?"
 
     type: Literal["storage"] = "storage"
     market: Market

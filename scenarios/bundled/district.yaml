@@ -35,6 +35,16 @@ series:
   thermal_7: {of: thermal, scale: 0.449}
   thermal_8: {of: thermal, scale: 0.092}
 
+uncertainty:
+  sample:  # the paper's bands of 25% and 10% are read as two standard deviations; the correlation is ours
+    count: 2000
+    keep: 10
+    series:
+      wind: {deviation: 0.125, correlation: 0.8, low: 0, high: 1}
+      sun: {deviation: 0.125, correlation: 0.8, low: 0, high: 1}
+      demand: {deviation: 0.05, correlation: 0.8}
+  risk: {alpha: 0.9, weight: 0.1}
+
 markets:
   gas: gas
   bus_1: power
