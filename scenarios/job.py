@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..protocols.wire import Array
 from .case import Case
 from .complaints import complain
 from .options import Options
+from .reading import read_table
 from .series import Resolver
 from .source import Misplaced, Place, Source
 
@@ -47,7 +48,9 @@ class Job:
         self.resolver = Resolver(case.series, self.edges, case.unit, self.source, self.warnings.append)
         self.series: dict[str, Array] = {}  # those that devices name
         self._checked: set[tuple[str, Varying]] = set()
-        setting = Setting(self.source.folder, self.edges, case.unit, self.warnings.append, case.uncertainty is not None)
+        folder, uncertain = self.source.folder, case.uncertainty is not None
+        read = partial(read_table, folder=folder)
+        setting = Setting(folder, self.edges, case.unit, self.warnings.append, uncertain, read_table=read)
         self.agents = {
             owner: {
                 name: self._prepare(device, ("agents", owner, "devices", name), setting)
