@@ -15,7 +15,29 @@ from .traces import COLOURS, LINES, Trace, axis, colour, line, lines_or_band, li
 PLOTS = 8  # in one section, side by side
 MENU = 24  # more in a menu
 INDEX = re.compile(r"(?<=.)([ _.\-]*\d+|\[.*\]|:.*)$")
-UNITS = {"voltage": "p.u.", "temperature": "°C"}
+# What the built-in devices record. The first that a quantity's name starts with gives its plot, and the unit.
+KINDS = {
+    **dict.fromkeys(("voltage error", "voltage"), "p.u."),
+    **dict.fromkeys(("temperature supply", "temperature return", "temperature indoor"), "°C"),
+    **dict.fromkeys(("losses", "loss error", "moved", "served"), "{power}"),
+    **dict.fromkeys(("reactive supply", "inverter", "capacitor"), "{reactive}"),
+    **dict.fromkeys(("heat in pipes", "owed to cars", "owed"), "{power}h"),
+    **dict.fromkeys(("wear cost", "paid"), "{money}"),
+    "offer": "{price}",
+    "on": "1 while running",
+    "loading": "share of the rating",
+}
+TITLES = {
+    "on": "Commitment",
+    "moved": "Load moved to later",
+    "served": "Moved load served",
+    "offer": "Offers for moving load",
+    "paid": "Paid for moving load",
+    "owed": "Load still to serve",
+    "temperature supply": "Supply temperature",
+    "temperature return": "Return temperature",
+    "temperature indoor": "Indoor temperature",
+}
 
 
 def operation(run: Run) -> list[Section]:
@@ -134,7 +156,9 @@ def _details(run: Run) -> Section:
         return Section("Details", [])
     found = run.condense("details", ("agent", "device", "quantity"), ("value",))
     keys, values = found.keys, held(found.mean("value"))
-    kinds, devices = _stems(keys["quantity"]), _names(keys["agent"], keys["device"])
+    kinds = keys["quantity"].map({name: _kind(name) for name in keys["quantity"].unique()})
+    devices, power = _names(keys["agent"], keys["device"]), run.summary.unit
+    units = {"power": power, "reactive": f"{power[0]}var", "price": run.price_unit, "money": run.money}
     plots = []
     for kind in kinds.unique()[: PLOTS + MENU]:
         own = (kinds == kind).to_numpy()
@@ -142,12 +166,16 @@ def _details(run: Run) -> Section:
         if names.duplicated().any():
             names = keys["quantity"][own] if names.nunique() == 1 else _names(names, keys["quantity"][own])
         words = kind.replace("_", " ")
-        unit = next((unit for word, unit in UNITS.items() if word in words.split()), words)
-        unit = unit.format(power=run.summary.unit, price=run.price_unit, money=run.money)
+        unit = KINDS[kind].format(**units) if kind in KINDS else words
         traces = lines_or_band(names.tolist(), run.x(), values[own], "series", "hv")
-        plots.append(_over_time(run, words[:1].upper() + words[1:], traces, unit))
+        plots.append(_over_time(run, TITLES.get(kind, words[:1].upper() + words[1:]), traces, unit))
     blocks = plots if len(plots) <= PLOTS else [*plots[: PLOTS - 1], Choice("More", plots[PLOTS - 1 :])]
     return Section("Details", blocks, ["What the devices recorded besides their flows, from details.csv."])
+
+
+def _kind(quantity: str) -> str:
+    words = f"{quantity} ".replace("_", " ")
+    return next((kind for kind in KINDS if words.startswith(f"{kind} ")), INDEX.sub("", quantity))
 
 
 def _over_time(run: Run, title: str, traces: list[Trace], unit: str, note: str = "", from_zero: bool = False) -> Plot:
