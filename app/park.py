@@ -13,10 +13,11 @@ import msgspec
 from parkwatt.coordinator.decision import Decision
 from parkwatt.coordinator.price_rule import PriceRule
 from parkwatt.coordinator.slow import combined
+from parkwatt.explanation import explain, when
 from parkwatt.measured import Measured
 from parkwatt.method import choose_method
 from parkwatt.outlook import choose_rule, outlook
-from parkwatt.protocols.errors import InfeasibleError, Shortfall
+from parkwatt.protocols.errors import InfeasibleError
 from parkwatt.protocols.inline import InlineTransport
 from parkwatt.protocols.messages import Span, StoreReport
 from parkwatt.protocols.network import Link, Network
@@ -121,7 +122,7 @@ class Park:
         try:
             decision = self._surviving(lambda: self._decide(span, known, bool(measured)))
         except InfeasibleError as error:
-            raise InfeasibleError(error.shortfalls, self._explain(error.shortfalls)) from None
+            raise InfeasibleError(error.shortfalls, explain(self.job, error.shortfalls)) from None
         records = [
             Record.of(self.roster, span.start, branch.outcomes, branch.prices, branch.scenario, branch.probability)
             for branch in decision.branches
@@ -166,10 +167,10 @@ class Park:
                 lost = [*failure.dead, *failure.hung]
                 deaths.update(failure.dead)
                 hangs.update(failure.hung)
-                when = f"{self.job.edges[self.step].isoformat()} (step {self.step + 1})"
                 silent = f"did not answer within {self.job.options.timeout:g} s"
                 for seat in lost:
-                    cause = f"{self.seats[seat].name} {silent if seat in failure.hung else 'died'} at {when}"
+                    how = silent if seat in failure.hung else "died"
+                    cause = f"{self.seats[seat].name} {how} at {when(self.job, self.step)}"
                     if deaths[seat] > MOST_DEATHS or hangs[seat] > MOST_HANGS:
                         raise AgentLostError(f"{cause}, and restarting it did not help") from None
                     self.causes.append(cause)
@@ -195,20 +196,6 @@ class Park:
         if self.states and self.step < self.job.steps:
             self.method.restore(self.span(), self.states)
         self._untold = True
-
-    def _explain(self, shortfalls: list[Shortfall]) -> str:
-        first, unit = shortfalls[0], self.job.case.unit
-        causes = [
-            f"{gap.device} cannot keep its own limits (for a store: can it reach its `final` level?)"
-            if gap.market is None
-            else f"market {gap.market!r} is short by {gap.power:.4g} {unit}"
-            if gap.power > 0
-            else f"market {gap.market!r} has a surplus of {-gap.power:.4g} {unit} that nothing can take"
-            for gap in shortfalls[:5]
-        ]
-        scenario = f" in scenario {first.scenario!r}" if first.scenario else ""
-        when = f"{self.job.edges[first.step].isoformat()} (step {first.step + 1})"
-        return f"{self.job.source.name}: infeasible{scenario} at {when}: {'; '.join(causes)}"
 
 
 def _tolerates_stale(method: str) -> bool:

@@ -21,7 +21,7 @@ COLUMNS = {
     "steps": ("cost", "rounds", "imbalance", "converged", "messages", "bytes", "seconds"),
     "details": ("agent", "device", "quantity", "value"),
 }
-EXTRA_TABLES = ("bounds", "iterates", "scenarios")  # which only some methods write
+EXTRA_TABLES = ("bounds", "first_stage", "iterates", "scenarios")  # which only some methods write
 OTHER_FILES = ("summary.json", "agents.csv", "report.html", "study.csv", "study.json")
 STATE, LOCK = "state.bin", ".lock"
 

@@ -86,7 +86,9 @@ class Job:
         }
         if self.held:
             needs["sites"] = f"{next(iter(self.held))}, whose devices only its site knows,"
-        return needs | (self.case.uncertainty.needs(self.options.horizon) if self.case.uncertainty else {})
+        if planned := self.options.plan is not None:
+            needs["a method that holds a plan"] = "--plan"
+        return needs | (self.case.uncertainty.needs(self.options.horizon, planned) if self.case.uncertainty else {})
 
     def holdings(self, owners: Iterable[str], shared: Collection[str] = ()) -> Holdings:
         """What some agents own, and nothing of the others'."""

@@ -26,7 +26,7 @@ def run(
     backend: Annotated[str | None, _option("ray (default), or inline for one process.")] = None,
     horizon: Annotated[str | None, _option("Steps that each decision sees: 1 (default), N or all.")] = None,
     storage: Annotated[
-        str | None, _option("The worth of stored energy: drift (default), paper, learnt or none.")
+        str | None, _option("The worth of stored energy: drift (default), learnt, spar, paper or none.")
     ] = None,
     steps: Annotated[int | None, _option("Run only the first N steps.", "N")] = None,
     seed: Annotated[int | None, _option("Fixes every random draw.", "S")] = None,

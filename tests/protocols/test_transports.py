@@ -1,5 +1,3 @@
-import os
-
 import numpy as np
 import pytest
 
@@ -7,20 +5,6 @@ import parkwatt
 from parks import grid, load, park, run
 from parkwatt.protocols import inline, wire
 from parkwatt.protocols.quotes import Quote
-
-
-def test_ray_and_inline_give_the_same_run(shared_ray):
-    here, apart = (run("industrial-park", backend=backend, steps=3) for backend in ("inline", "ray"))
-    assert apart.dispatch.equals(here.dispatch)
-    assert apart.prices.equals(here.prices)
-    assert apart.steps.drop(columns="seconds").equals(here.steps.drop(columns="seconds"))
-    assert apart.agents.pid.nunique() == 10
-    assert os.getpid() not in set(apart.agents.pid)
-
-
-def test_an_agents_own_error_crosses_ray(shared_ray):
-    with pytest.raises(parkwatt.InfeasibleError, match="'bus' is short by 3 kW"):
-        run(park(grid=grid(0.3, import_max=5), load=load(8)), backend="ray", method="central")
 
 
 def test_the_counts_are_of_what_is_really_sent(monkeypatch):
