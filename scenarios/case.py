@@ -1,5 +1,6 @@
 """Case format 1."""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
 import pandas as pd
@@ -9,6 +10,7 @@ from ..agents.fields import Strict
 from ..protocols.errors import suggestion
 from .agent import Agent
 from .clock import Time
+from .limits import MOST_AGENTS, too_many
 from .options import Options
 from .series import Series, on_steps
 from .source import Misplaced, Place, Source
@@ -60,14 +62,17 @@ class Case(Strict):
 
     @model_validator(mode="after")
     def _names_are_known(self) -> Self:
+        if len(self.agents) > MOST_AGENTS:
+            raise Misplaced(["agents"], too_many(len(self.agents), MOST_AGENTS, "agents"))
+        sound: set[str] = set()
         for name, series in self.series.items():
-            chain = [name]
-            while series.of is not None:
-                self._know("series", series.of, ["series", chain[-1], "of"])
+            chain, last = {name: None}, name
+            while series.of is not None and series.of not in sound:
+                self._know("series", series.of, ["series", last, "of"])
                 if series.of in chain:
                     raise Misplaced(["series", name, "of"], f"goes in a circle: {' → '.join([*chain, series.of])}")
-                chain.append(series.of)
-                series = self.series[series.of]
+                last, chain[series.of], series = series.of, None, self.series[series.of]
+            sound.update(chain)
         for owner, agent in self.agents.items():
             for name, device in agent.devices.items():
                 for key, market in device.markets():
@@ -83,4 +88,7 @@ class Case(Strict):
     def _know(self, section: str, name: str, place: Place) -> None:
         if name not in (known := getattr(self, section)):
             noun = "market" if section == "markets" else "series"
-            raise Misplaced(place, f"unknown {noun} {name!r}; {suggestion(name, known)}")
+            advice = suggestion(name, known)
+            if noun == "series" and re.match(r"[-+]?\d[\d.,]* ?\S{0,8}$", name):
+                advice = "if it is meant as a number, write it with a decimal point and without quotes or a unit"
+            raise Misplaced(place, f"unknown {noun} {name!r}; {advice}")

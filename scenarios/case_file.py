@@ -1,79 +1,87 @@
 """Finding and reading a case. Nothing that a case names is ever imported or run."""
 
-import functools
-import re
-from collections.abc import Mapping
+import gc
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
-
-import yaml
-from pydantic import ValidationError
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from ..protocols.errors import InputError, suggestion
 from . import bundled
-from .case import Case
-from .complaints import complain
-from .source import Place, Source
+from .document import read_document
+from .limits import MOST_AGENTS, too_many
+from .source import Source
+
+if TYPE_CHECKING:
+    from pydantic import BaseModel
+
+    from .case import Case
+
+Model = TypeVar("Model", bound="BaseModel")
 
 
-class Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
-    """Also reads 1e-5 as a number, as JSON does."""
+def load_case(case: "Case | Mapping[str, Any] | str | Path") -> "Case":
+    with _uncollected():
+        if isinstance(case, str | Path):
+            path = _find(case)
+            given, source = read_document(path, str(path if Path(case).is_dir() else case))
+        else:
+            given, source = dict(case) if isinstance(case, Mapping) else case, Source()
+        if isinstance(given, dict):
+            given.pop("$schema", None)  # for editors
+        if isinstance(given, dict) and isinstance(agents := given.get("agents"), dict) and len(agents) > MOST_AGENTS:
+            raise replace(source, line=None).error(["agents"], too_many(len(agents), MOST_AGENTS, "agents"))
+        from .case import Case  # with cvxpy and pandas: a file past a limit is refused without waiting for them
 
-
-Loader.add_implicit_resolver("tag:yaml.org,2002:float", re.compile(r"^[-+]?\d+\.?\d*[eE][-+]?\d+$"), "-+0123456789")
-
-
-def load_case(case: Case | Mapping[str, Any] | str | Path) -> Case:
-    if isinstance(case, Case):
-        return case
-    if isinstance(case, Mapping):
-        return _validated(dict(case), Source())
-    path = Path(case)
-    if path.is_dir() and (path / "case.yaml").is_file():
-        path /= "case.yaml"
-    elif not path.is_file() and str(case) in bundled.names():
-        path = bundled.path(str(case))
-    try:
-        text = path.read_bytes()
-        given = yaml.load(text, Loader)
-    except FileNotFoundError:
-        raise InputError(f"{case}: no such file or bundled case; {suggestion(case, bundled.names())}") from None
-    except OSError as error:
-        raise InputError(f"{case}: {error.strerror}") from None
-    except (yaml.YAMLError, ValueError) as error:
-        mark = getattr(error, "problem_mark", None)
-        where = f"{case}, line {mark.line + 1}" if mark else case
-        raise InputError(f"{where}: not valid YAML or JSON: {getattr(error, 'problem', error)}") from None
-    loaded = _validated(given, Source(str(case), path.parent.absolute(), functools.partial(_line, text)))
-    loaded.name = loaded.name or path.stem
+        if isinstance(case, Case):
+            return case
+        loaded = _validated(Case, given, source)
+    loaded._source = source
+    if isinstance(case, str | Path):
+        loaded.name = loaded.name or path.stem
     return loaded
 
 
-def _validated(given: Any, source: Source) -> Case:
+def read_model(path: Path, model: type[Model]) -> tuple[Model, Source]:
+    """Any YAML or JSON file, with the limits and the errors of a case."""
+    with _uncollected():
+        given, source = read_document(Path(path))
+        return _validated(model, given, source), source
+
+
+def _find(case: str | Path) -> Path:
+    path = Path(case)
     try:
-        case = Case.model_validate(given)
+        if path.is_dir() and (path / "case.yaml").is_file():
+            return path / "case.yaml"
+        if not path.is_file() and str(case) in bundled.names():
+            return bundled.path(str(case))
+        if path.exists():
+            return path
+    except OSError as error:
+        raise InputError(f"{case}: {error.strerror}") from None
+    raise InputError(f"{case}: no such file or bundled case; {suggestion(case, bundled.names())}")
+
+
+def _validated(model: type[Model], given: Any, source: Source) -> Model:
+    from pydantic import ValidationError
+
+    from .complaints import complain
+
+    try:
+        return model.model_validate(given)
     except ValidationError as error:
-        raise complain(error, Case, given, source) from None
-    case._source = source
-    return case
+        raise complain(error, model, given, source) from None
 
 
-@functools.lru_cache(maxsize=1)
-def _tree(text: bytes) -> Any:
-    return yaml.compose(text, Loader)
-
-
-def _line(text: bytes, place: Place) -> int | None:
-    """The line of a key, or of the nearest one above it that exists."""
-    node, line = _tree(text), None
-    for key in place:
-        if isinstance(node, yaml.MappingNode):
-            found = next((pair for pair in node.value if pair[0].value == str(key)), None)
-        elif isinstance(node, yaml.SequenceNode) and isinstance(key, int) and key < len(node.value):
-            found = node.value[key], node.value[key]
-        else:
-            found = None
-        if found is None:
-            break
-        line, node = found[0].start_mark.line + 1, found[1]
-    return line
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """A large case is millions of new objects and no garbage; the collector would go over them again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()

@@ -1,8 +1,8 @@
 """The `time` of a case."""
 
 import datetime
+import math
 import re
-import zoneinfo
 from typing import Annotated, Self
 
 import numpy as np
@@ -10,27 +10,21 @@ import pandas as pd
 from pydantic import AfterValidator, BeforeValidator, PositiveInt, model_validator
 
 from ..agents.fields import Strict
-from ..protocols.errors import suggestion
 from ..protocols.wire import Array
+from .limits import MOST_STEPS, MOST_YEARS, too_many
+from .reading.zones import named_zone
 from .source import Misplaced
-
-
-def _zone(name: str) -> str:
-    try:
-        zoneinfo.ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise ValueError(
-            f"unknown time zone {name!r}; {suggestion(name, sorted(zoneinfo.available_timezones()))}"
-        ) from None
-    return name
 
 
 def _moment(value: object) -> str:
     text = value.isoformat() if isinstance(value, datetime.date) else str(value).strip()
     try:
         if re.match(r"\d{4}-\d\d?-\d\d?", text):
-            pd.Timestamp(text)
+            if not 1800 <= pd.Timestamp(text).year <= 2150:
+                raise OverflowError
             return text
+    except OverflowError:
+        raise ValueError(f"{text!r} is not in the years 1800 to 2150") from None
     except ValueError:
         pass
     raise ValueError(f"{text!r} is not a time; write it like 2025-01-31 06:00")
@@ -41,18 +35,18 @@ def _length(value: object) -> str:
     if not re.search("[A-Za-z]", text):
         raise ValueError(f"{text!r} has no unit; write it like 1h or 15min")
     try:
-        if duration(text) >= pd.Timedelta(seconds=1):
+        if duration(text) >= pd.Timedelta(seconds=1) and duration(text).total_seconds().is_integer():
             return text
     except (ValueError, OverflowError):
         raise ValueError(f"{text!r} is not a length of time; write it like 1h or 15min") from None
-    raise ValueError("must be at least one second")
+    raise ValueError("must be a whole number of seconds, at least one")
 
 
 def duration(text: str) -> pd.Timedelta:
     return pd.Timedelta(text if text.startswith("P") else re.sub(r"(?<=[\d ])d\b", "D", text.lower()))
 
 
-Zone = Annotated[str, AfterValidator(_zone)]
+Zone = Annotated[str, AfterValidator(named_zone)]
 Moment = Annotated[str, BeforeValidator(_moment)]
 Length = Annotated[str, BeforeValidator(_length)]
 
@@ -75,7 +69,11 @@ class Time(Strict):
     timezone: Zone = "UTC"
 
     @model_validator(mode="after")
-    def _start_exists(self) -> Self:
+    def _span_exists(self) -> Self:
+        if self.steps > MOST_STEPS:
+            raise Misplaced(["steps"], too_many(self.steps, MOST_STEPS, "steps"))
+        if (years := math.ceil(self.steps * self.hours / 8766)) > MOST_YEARS:
+            raise Misplaced(["steps"], too_many(years, MOST_YEARS, "years"))
         try:
             instant(self.start, self.timezone)
         except ValueError as error:

@@ -1,21 +1,60 @@
 """The four forms of a series, and their values over a run."""
 
-from collections.abc import Iterable, Mapping
+import codecs
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
 
 from ..agents.fields import Strict
 from ..protocols.wire import Array
 from .clock import Moment, Zone, seconds
+from .reading.filling import SPELLINGS, Method, named_fill
+from .reading.spellings import as_directives
+from .reading.units import UNITS
 from .resampling import Gap, averaged
+from .series_file import Reading, SeriesFiles
 from .source import Misplaced, Source
 
 FORMS = ("values", "daily", "of", "file")
 QUARTER_HOUR = 900  # every zone's offset is a multiple of it
+MARKS = {"comma": ",", "point": ".", "dot": ".", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
+
+
+def _spelt(spellings: Mapping[str, str]) -> BeforeValidator:
+    return BeforeValidator(lambda word: spellings.get(word.strip().lower(), word) if isinstance(word, str) else word)
+
+
+def _separator(mark: str) -> str:
+    if len(mark) != 1 or not mark.isascii() or mark.isalnum() or mark in '"\r\n\0':
+        raise ValueError(f'must be one character, such as ";" or ",", or tab; not {mark!r}')
+    return mark
+
+
+def _encoding(name: str) -> str:
+    try:
+        b"1".decode(name, "replace")
+        return codecs.lookup(name).name
+    except (LookupError, ValueError):
+        raise ValueError(f"unknown encoding {name!r}; write it like utf-8, utf-16, cp1252 or gbk") from None
+
+
+def _time_format(form: str) -> str:
+    as_directives(form)
+    return form
+
+
+Unit = Annotated[Literal["W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh"], _spelt(UNITS)]
+Stamp = Annotated[Literal["start", "end"], _spelt({"start": "start", "end": "end"})]
+Fill = Annotated[
+    Method | float | None,
+    BeforeValidator(named_fill),
+    WithJsonSchema({"anyOf": [{"enum": [*SPELLINGS, None]}, {"type": "number"}]}),
+]
 
 
 class Series(Strict):
@@ -26,10 +65,19 @@ class Series(Strict):
     of: str | None = None
     file: Path | None = None
     column: str | None = None
-    unit: Literal["W", "kW", "MW", "kWh", "MWh"] | None = None
-    stamps: Literal["start", "end"] = "start"
+    unit: Unit | None = None
+    stamps: Stamp = "start"
     timezone: Zone | None = None
     start: Moment | None = None
+    fill: Fill = None
+    missing: list[float] = Field(default_factory=list)
+    where: dict[str, str | list[str]] = Field(default_factory=dict)
+    time_column: str | list[str] | None = None
+    time_format: Annotated[str, AfterValidator(_time_format)] | None = None
+    separator: Annotated[str, _spelt(MARKS), AfterValidator(_separator)] | None = None
+    decimal: Annotated[Literal[".", ","], _spelt(MARKS)] | None = None
+    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
+    sheet: Annotated[str, WithJsonSchema({"type": ["string", "integer"]})] | None = None
     scale: float = 1.0
     offset: float = 0.0
 
@@ -49,8 +97,8 @@ class Series(Strict):
             raise ValueError(f"needs exactly one of values, daily, of and file; it has {' and '.join(forms) or 'none'}")
         if self.file is not None and self.column is None:
             raise ValueError("needs `column`, to say which column of the file to read")
-        for key in self.model_dump(exclude_defaults=True, exclude={*FORMS, "scale", "offset"}):
-            if self.file is None:
+        if self.file is None and (keys := self.model_fields_set - {*FORMS, "scale", "offset"}):
+            for key in self.model_dump(include=keys, exclude_defaults=True):
                 raise Misplaced([key], "applies only to a series read from a file")
         return self
 
@@ -73,9 +121,14 @@ class Resolver:
     """Works out series on demand, each once."""
 
     def __init__(
-        self, series: Mapping[str, Series], edges: pd.DatetimeIndex, unit: str, source: Source, warn: Any = None
+        self,
+        series: Mapping[str, Series],
+        edges: pd.DatetimeIndex,
+        unit: str,
+        source: Source,
+        warn: Callable[[str], None] = lambda text: None,
     ) -> None:
-        self.series, self.edges, self.unit, self.source = series, edges, unit, source
+        self.series, self.edges, self.unit, self.source, self.warn = series, edges, unit, source, warn
         self.values: dict[str, Array] = {}
         self.notes: dict[str, str] = {}  # how each was read
 
@@ -90,26 +143,49 @@ class Resolver:
             if link not in self.values:
                 series = self.series[link]
                 try:
-                    raw, self.notes[link] = self._raw(series)
+                    with np.errstate(over="ignore", invalid="ignore"):  # what is not finite is refused where it is used
+                        reading = self._read(link, series)
+                        self.values[link] = reading.values * series.scale + series.offset
                 except ValueError as error:
                     raise self.source.error(["series", link], str(error)) from None
-                self.values[link] = raw * series.scale + series.offset
+                self.notes[link] = reading.note
+                for doubt in reading.doubts:
+                    self.warn(f"series.{link}: {doubt}")
         return self.values[name]
 
-    def _raw(self, series: Series) -> tuple[Array, str]:
+    @cached_property
+    def _files(self) -> SeriesFiles:
+        return SeriesFiles(self.series.values(), self.source.folder, self.edges, self.unit)
+
+    @cached_property
+    def _scaled(self) -> set[str]:
+        """The series that are multiplied by something, themselves or in a copy."""
+        scaled: set[str] = set()
+        for name, series in self.series.items():
+            link = name if series.scale != 1 else None
+            while link is not None and link not in scaled:
+                scaled.add(link)
+                link = self.series[link].of if link in self.series else None
+        return scaled
+
+    @cached_property
+    def _quarter_hours(self) -> tuple[Array, Array]:
+        """The start of each quarter of an hour that the run touches, and its hour on the local clock."""
+        edges = seconds(self.edges)
+        starts = np.arange(edges[0] - edges[0] % QUARTER_HOUR, edges[-1], QUARTER_HOUR)
+        return starts, pd.to_datetime(starts, unit="s", utc=True).tz_convert(self.edges.tz).hour.to_numpy()
+
+    def _read(self, name: str, series: Series) -> Reading:
         steps = len(self.edges) - 1
         if series.values is not None:
-            if len(series.values) < steps:
-                raise ValueError(f"is too short: it has {len(series.values)} values for {steps} steps")
-            return np.array(series.values[:steps]), "listed in the case"
+            if (count := len(series.values)) < steps:
+                raise ValueError(f"is too short: it has {count} values for {steps} steps")
+            note = "listed in the case" if count == steps else f"the first {steps} of {count} values listed in the case"
+            return Reading(np.array(series.values[:steps]), note)
         if series.daily is not None:
-            edges = seconds(self.edges)
-            starts = np.arange(edges[0] - edges[0] % QUARTER_HOUR, edges[-1], QUARTER_HOUR)
-            hour = pd.to_datetime(starts, unit="s", utc=True).tz_convert(self.edges.tz).hour
-            values = averaged(starts, starts + QUARTER_HOUR, np.array(series.daily)[hour], edges)
-            return values, f"by hour of day in {self.edges.tz}"
+            starts, hour = self._quarter_hours
+            values = averaged(starts, starts + QUARTER_HOUR, np.array(series.daily)[hour], seconds(self.edges))
+            return Reading(values, f"by hour of day in {self.edges.tz}")
         if series.of is not None:
-            return self.values[series.of], f"from {series.of}"
-        from .series_file import read_series
-
-        return read_series(series, self.source.folder, self.edges, self.unit)
+            return Reading(self.values[series.of], f"from {series.of}")
+        return self._files.read(series, name in self._scaled)

@@ -1,6 +1,11 @@
-"""A series from a column of a CSV file."""
+"""Series from the columns of files, each file parsed once however many series name it."""
 
+import re
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -8,79 +13,100 @@ import pandas as pd
 from ..protocols.errors import suggestion
 from ..protocols.wire import Array
 from .clock import instant, seconds
-from .resampling import Gap, averaged
-from .series import Series
+from .reading.column import Column
+from .reading.dated import Dated
+from .reading.spellings import as_directives
+from .reading.table import Table, read_cells
+from .reading.units import mix_up
+from .text import folded
 
-WATTS = {"W": 1.0, "kW": 1e3, "MW": 1e6}
-FORMATS = ("ISO8601", "%d.%m.%Y %H:%M", "%d/%m/%Y %H:%M", "%m/%d/%Y %H:%M", "%d/%m/%y %H:%M", "%m/%d/%y %H:%M")
-
-
-def read_series(series: Series, folder: Path, edges: pd.DatetimeIndex, unit: str) -> tuple[Array, str]:
-    """One value a step, and a note on how the file was read."""
-    try:
-        return _read(series, folder / str(series.file), edges, unit)
-    except (OSError, ValueError) as error:
-        raise ValueError(f"{series.file}, column {series.column!r}: {getattr(error, 'strerror', error)}") from None
+if TYPE_CHECKING:
+    from .series import Series
 
 
-def _read(series: Series, path: Path, edges: pd.DatetimeIndex, unit: str) -> tuple[Array, str]:
-    table = pd.read_csv(path, comment="#", dtype=str, encoding="utf-8-sig")
-    if series.column not in table:
-        raise ValueError(f"no such column; {suggestion(series.column, table.columns)}")
-    times = _times(table.iloc[:, 0].str.split(" - ").str[0])
-    zone = series.timezone or str(edges.tz)
-    if series.stamps == "end":
-        # Some meters date the midnight that ends a day with that day.
-        late = (times == times.normalize()) & (times.normalize() == np.roll(times.normalize(), 1))
-        times = times + pd.to_timedelta(late.astype(int), unit="D")
-    length = int(pd.Series(np.diff(np.unique(seconds(times)))).mode()[0]) if len(times) > 1 else 3600
-    if series.stamps == "end":
-        times = times - pd.Timedelta(seconds=length)
-    if times.tz is None:
-        times = times.tz_localize(zone, ambiguous=~times.duplicated(), nonexistent="NaT")
-    values = pd.to_numeric(table[series.column], errors="coerce").to_numpy(float)[times.notna()]
-    starts = seconds(times.dropna())
-    order = starts.argsort(kind="stable")
-    starts, values = starts[order], values[order]
-    span = seconds(edges)
-    if series.start is not None:
-        span = span - span[0] + int(instant(series.start, zone).timestamp())
-
-    def clock(at: int) -> str:
-        return f"{pd.Timestamp(at, unit='s', tz=zone):%Y-%m-%d %H:%M}"
-
-    if span[0] < starts[0] or span[-1] > starts[-1] + length:
-        raise ValueError(
-            f"the file is too short: it covers {clock(starts[0])} to {clock(starts[-1] + length)}, "
-            f"and the run needs {clock(span[0])} to {clock(span[-1])}"
-        )
-    twice = starts[1:][(np.diff(starts) == 0) & (starts[1:] >= span[0]) & (starts[1:] < span[-1])]
-    if len(twice):
-        raise ValueError(f"two rows for {clock(twice[0])}")
-    try:
-        values = averaged(starts, starts + length, values, span)
-    except Gap as gap:
-        raise ValueError(f"no value at {clock(gap.at)}") from None
-    if series.unit:
-        values = (
-            values * WATTS[series.unit.removesuffix("h")] / WATTS[unit] * (3600 / length if "h" in series.unit else 1)
-        )
-    return values, f"{series.file}, rows of {length / 60:g} min in {zone}, from {clock(span[0])}"
+@dataclass
+class Reading:
+    values: Array  # one a step
+    note: str  # how they were read
+    doubts: list[str] = field(default_factory=list)
 
 
-def _times(text: pd.Series) -> pd.DatetimeIndex:
-    readings = []
-    for form in FORMATS:
-        try:
-            readings.append(
-                pd.DatetimeIndex(
-                    pd.to_datetime(text, format=form, utc=bool(text.str.contains(r"Z$|[+-]\d\d:\d\d$").any()))
-                )
-            )
-        except ValueError:
-            continue
-    if not readings:
-        raise ValueError(f"cannot read {text.iloc[0]!r} and the rows below it as times")
-    if any(not reading.equals(readings[0]) for reading in readings):
-        raise ValueError(f"cannot tell the day from the month in {text.iloc[0]!r}; write times as 2025-01-31 06:00")
-    return readings[0]
+class SeriesFiles:
+    def __init__(self, series: Iterable["Series"], folder: Path, edges: pd.DatetimeIndex, unit: str) -> None:
+        self.folder, self.edges, self.unit, self.span = folder, edges, unit, seconds(edges)
+        self.unread = Counter(each.file for each in series if each.file)
+        self.parsed: dict[Path | None, dict[Any, Any]] = {}
+
+    def read(self, series: "Series", scaled: bool) -> Reading:
+        """`scaled`: the case multiplies the values by something, which may be a conversion. Raises `ValueError`."""
+        dated, name = self._dated(series), str(series.column)
+        self.unread[series.file] -= 1
+        if self.unread[series.file] <= 0:
+            del self.parsed[series.file]  # as text, a long file takes a hundred times the memory of its series
+        table, span = dated.table, self.span
+        if series.start is not None:
+            zone = dated.zone_at(wall=pd.Timestamp(series.start).tz_localize(None).timestamp())
+            try:
+                span = span - span[0] + int(instant(series.start, zone).timestamp())
+            except ValueError as error:
+                raise ValueError(f"`start`: {error}") from None
+        column = Column(dated, name, series.missing, _chosen(table, series.where))
+        notes = [dated.note, f"the run uses {dated.clock(span[0])} to {dated.clock(span[-1])}"]
+        if dated.sampled_at and (span[0] - dated.times.starts[0]) % 3600:
+            span = span + dated.sampled_at
+            notes.append(f"a row at minute {dated.sampled_at // 60} stands for its clock hour")
+        values = column.over(span, series.fill, series.unit, self.unit)
+        cells = table.cells
+        form = [
+            f"sheet {cells.sheet!r}" if cells.sheet else "",
+            f"read as {cells.encoding}" if cells.encoding not in ("", "utf-8") else "",
+            "decimal comma" if column.mark == "," else "",
+            f"{series.unit} to {self.unit}" if series.unit else "",
+        ]
+        what = ", ".join(filter(None, [table.name, f"column {table.header[table.position(name)]!r}", *form]))
+        doubts = [
+            *dated.doubts,
+            *column.doubts,
+            mix_up(_label(table, name), series.unit, scaled, self.unit, dated.step),
+        ]
+        return Reading(values, "; ".join([what, *notes, *column.notes]), list(filter(None, doubts)))
+
+    def _dated(self, series: "Series") -> Dated:
+        parsed, name = self.parsed.setdefault(series.file, {}), str(series.column)
+        named = [series.time_column] if isinstance(series.time_column, str) else series.time_column or []
+        layout = series.separator, series.encoding, series.sheet
+        table = parsed.get((*layout, series.decimal))
+        if table is None or not table.find(name):
+            cells = read_cells(str(series.file), [name, *named], self.folder, *layout)
+            table = parsed[*layout, series.decimal] = Table(str(series.file), cells, series.decimal)
+        table.position(name)
+        if len(named) == 1 and not table.find(named[0]):  # such as "date, hour"
+            parts = [part for part in re.split(r"\s*[,+;]\s*|\s+", named[0]) if part]
+            named = parts if parts and all(map(table.find, parts)) else named
+        form = as_directives(series.time_format) if series.time_format else None
+        stamps = series.stamps if "stamps" in series.model_fields_set else None
+        key = table, tuple(named), form, series.timezone, stamps
+        if key not in parsed:
+            parsed[key] = Dated(*key, self.edges)
+        return parsed[key]
+
+
+def _chosen(table: Table, where: dict[str, str | list[str]]) -> Array | None:
+    chosen = None
+    for column, wanted in where.items():
+        codes, found = pd.factorize(table.columns[table.position(column)])
+        words = [wanted] if isinstance(wanted, str) else wanted
+        matches = np.isin([folded(cell) for cell in found], [folded(word) for word in words])
+        if not matches.any():
+            raise table.error(None, column, f"no row has {wanted!r}; {suggestion(wanted, found[:1000])}")
+        chosen = matches[codes] if chosen is None else chosen & matches[codes]
+    return chosen
+
+
+def _label(table: Table, name: str) -> str:
+    """A column's name, with what a row of units or a comment says about it."""
+    position = table.position(name)
+    name, below = table.header[position], table.columns[position][0].strip()
+    above = table.cells.above and re.search(rf"(?<!\w){re.escape(name)} in ([^\s,]+)", table.cells.above)
+    unit = above[1] if above else "" if re.search(r"\d", below) else below
+    return f"{name} ({unit})" if unit else name

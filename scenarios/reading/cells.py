@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...protocols.wire import Array
-from .text import folded
+from ..text import folded
 
 HEAD_ROWS = 300  # in which a header is looked for
 

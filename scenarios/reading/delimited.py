@@ -11,8 +11,8 @@ import pandas as pd
 
 from ...protocols.wire import Array
 from ..limits import MOST_CELLS, too_many
+from ..text import HEAD, decode, folded, table_encoding
 from .cells import HEAD_ROWS, Cells, as_columns, header_fit, likely_header
-from .text import HEAD, decode, folded, table_encoding
 
 SEPARATORS = "\t;|,"  # the comma last, since a file with any other may have commas in its numbers
 

@@ -14,13 +14,13 @@ import pandas as pd
 from ...protocols.errors import suggestion
 from ...protocols.wire import Array
 from ..limits import MOST_TABLE_BYTES
+from ..text import folded, read_bytes
 from .cells import Cells
 from .delimited import read_delimited
 from .numbers import TwoReadings, marks_that_fit, parse_numbers, proven_mark
 from .shapes import shape_of
-from .spellings import as_directives
+from .spellings import as_directives, match_stamp
 from .stamps import Stamps, TwoOrders, as_index, localized, parse_stamps
-from .text import folded, read_bytes
 from .workbook import read_workbook
 
 TOTAL = re.compile(r"\s*(#|(total|sum|summe|gesamt)\W*$)", re.IGNORECASE)
@@ -153,6 +153,8 @@ class Table:
     def _overlong(self) -> set[int]:
         if self.cells.separator != "," or self._width == len(self.header):
             return set()
+        if any(":" in cell and match_stamp(shape_of(cell)) for cell in self.sample(self._width)):
+            return set()  # the times, in a last column without a name
         return set(np.flatnonzero(self.columns[self._width] != "").tolist())
 
     def _split_number(self, row: int, position: int) -> bool:

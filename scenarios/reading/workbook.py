@@ -13,8 +13,8 @@ import numpy as np
 
 from ...protocols.errors import suggestion
 from ..limits import MOST_SHEET_CELLS, MOST_UNPACKED_BYTES, too_many
+from ..text import folded
 from .cells import HEAD_ROWS, Cells, Exact, as_columns, header_fit, likely_header
-from .text import folded
 
 LAST_ROW = 1_048_576  # of any sheet that Excel can write
 
