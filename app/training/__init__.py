@@ -1,0 +1,1 @@
+"""Learning storage values before a run, on several workers at once."""

@@ -1,0 +1,74 @@
+"""One worker of a training: it holds the whole park, and solves each step centrally."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from parkwatt.agents.fleet import Holdings
+from parkwatt.agents.host import Host
+from parkwatt.coordinator.central import decide_centrally
+from parkwatt.coordinator.exchange import Exchange
+from parkwatt.coordinator.learning.knowledge import Knowledge
+from parkwatt.coordinator.slow import Outlook, StorageRule
+from parkwatt.coordinator.worth.spar import Spar
+from parkwatt.protocols.inline import InlineTransport
+from parkwatt.protocols.messages import Hello, Introduction, Span
+from parkwatt.protocols.practice import Policy, Practise, Practised, Stretch
+from parkwatt.protocols.transport import Seat
+from parkwatt.protocols.wire import Array, Message
+
+
+def seated(holdings: Holdings, span: Span) -> tuple[InlineTransport, Introduction]:
+    """A new host with every device in its initial state, in this process."""
+    transport = InlineTransport()
+    transport.start([Seat("park", partial(Host, holdings))])
+    (hello,) = transport.exchange({0: [Hello(span)]})
+    return transport, hello
+
+
+@dataclass
+class Worker:
+    holdings: Holdings
+    scenarios: Sequence[Mapping[str, Array]]  # the series that each replaces
+    outlook: Outlook
+
+    def handle(self, message: Message) -> Practised:
+        assert isinstance(message, Practise)
+        knowledge, rows = message.knowledge, []
+        for stretch in message.stretches:
+            *row, rule = self._run(message.policy, stretch, knowledge)
+            rows.append(row)
+            if message.learn and isinstance(rule, Spar):
+                knowledge = rule.knowledge()
+        cost, stored, inaccurate = np.array(rows).T
+        return Practised(cost, stored, int(inaccurate.sum()), knowledge)
+
+    def _run(self, policy: Policy, stretch: Stretch, knowledge: Knowledge) -> tuple[float, float, int, StorageRule]:
+        end = stretch.start + stretch.steps
+        last = end if policy.closed else len(self.outlook.hour_of_week) - 1
+
+        def window(step: int) -> Span:
+            return Span(step, min(policy.horizon, last - step), min(policy.carry, end - step), last - step)
+
+        series = {name: self.scenarios[stretch.scenario].get(name, own) for name, own in self.holdings.series.items()}
+        transport, hello = seated(replace(self.holdings, series=series), window(stretch.start))
+        exchange = Exchange(transport, [hello], self.outlook.markets)
+        rule = StorageRule.kinds[policy.storage](hello.stores, self.outlook)
+        if isinstance(rule, Spar):
+            rule.recall(knowledge, stretch.start)
+        cost, stored, inaccurate, prices = 0.0, 0.0, 0, []
+        for step in range(stretch.start, end, policy.carry):
+            span = window(step)
+            worth = rule.worth(step + span.steps)
+            if policy.closed and step + span.steps == end:
+                worth.high = worth.low = np.zeros_like(worth.high)
+            decision = decide_centrally(exchange, span, worth)
+            (branch,) = decision.branches
+            (outcome,) = branch.outcomes
+            rule.observe(step, branch.prices[:, 0], outcome.stores)
+            cost, stored = cost + outcome.cost.sum(), stored + outcome.stored
+            inaccurate += not decision.converged
+            prices.append(branch.prices[hello.stores.market, 0])
+        return cost, stored * float(np.mean(prices)), inaccurate, rule
