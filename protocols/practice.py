@@ -25,7 +25,7 @@ class Practise(Message):
 
     policy: Policy
     stretches: list[Stretch]
-    knowledge: dict[str, Array] = {}
+    knowledge: dict[str, Array]
     learn: bool = True
 
 

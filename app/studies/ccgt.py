@@ -100,17 +100,17 @@ def study(show: Show, size: float = 1.0, seed: int = 0) -> Findings:
         long = costs.melt("iteration", var_name="policy", value_name="cost, USD")
         charts.append(Chart(f"{prefix}the day's cost".capitalize(), long, "iteration", "cost, USD", "policy"))
     notes = [
-        f"A combined-cycle plant whose heat lags its fuel, with a boiler, a heat pump, a fuel cell, a battery and wind, "
-        f"over 96 quarter-hours. ADP (--storage spar) and --storage learnt repeat the day {iterations} times; their cost "
-        "is that of the last. MPC sees one hour. Convergence is the first iteration from which the cost stays within "
-        "0.5% of its mean over the last ten.",
+        f"A combined-cycle plant whose heat lags its fuel, with a boiler, a heat pump, a fuel cell, a battery and "
+        f"wind, over 96 quarter-hours. ADP (--storage spar) and --storage learnt repeat the day {iterations} times; "
+        "their cost is that of the last. MPC sees one hour. Convergence is the first iteration from which the cost "
+        "stays within 0.5% of its mean over the last ten.",
         "The paper's equation for the lag is lost from its text; ours is inferred from its Table 3. Its demands and "
         "prices exist only as figures, so ours are made up to match its description. We add a condenser, without which "
         "a myopic policy can be left with heat that nothing takes, and leave out the boiler's minimum and the grid's "
         "ramp limit.",
         "No policy can save more than hindsight does, so read each saving beside that bound. The paper values only the "
         "plant's heat. Here the battery has a value too, and the rows with no battery show the plant's part alone. "
-        "Most of the heat arrives within a quarter of an hour of its fuel, so an hour of MPC already sees the whole lag.",
+        "Most of the heat arrives within a quarter of an hour of its fuel, so MPC already sees the whole lag.",
         *([f"The solver did not finish {inaccurate} windows."] if inaccurate else []),
     ]
     return Findings("Pricing a combined-cycle plant's heat", figures, notes, charts, tables)

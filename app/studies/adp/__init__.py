@@ -104,12 +104,12 @@ def _findings(
         "spar). The two learnt policies are not in the paper: they take their values from a model of the prices "
         "(--storage learnt). A window sees its own hours exactly, and hindsight the whole day.",
         "The ratings and pipes are the paper's, but its prices and profiles exist only as figures, so ours are made up "
-        "to match its description. A gap is a share of the day's cost, so it grows with the tariff's spread and shrinks "
-        "with the net load: compare the order of the policies, and the ratios between them.",
-        "Our ADP policies differ from the paper's in one way: slices of a curve that no level has reached yet move with "
-        "each update, so the stores need not explore their capacity a slice a day. No policy values the heat in the "
-        "pipes past its window, which hindsight uses as a third store. Convergence is the first iteration from which "
-        "the cost stays within 0.5% of its mean over the last ten.",
+        "to match its description. A gap is a share of the day's cost, so it grows with the tariff's spread and "
+        "shrinks with the net load: compare the order of the policies, and the ratios between them.",
+        "Our ADP policies differ from the paper's in one way: slices of a curve that no level has reached yet move "
+        "with each update, so the stores need not explore their capacity a slice a day. No policy values the heat in "
+        "the pipes past its window, which hindsight uses as a third store. Convergence is the first iteration from "
+        "which the cost stays within 0.5% of its mean over the last ten.",
         *([f"The solver did not finish {inaccurate} windows."] if inaccurate else []),
     ]
     tables = pd.concat({season: _long(gaps, "day") for season, gaps in tested.items()}, names=["season"])
