@@ -94,7 +94,7 @@ class Network:
             return self._carry_hastily(deliver, payloads)
         answers = deliver(payloads)
         self.last, self.streak = dict(zip(payloads, answers, strict=True)) if quotes else {}, 0
-        return answers, [self._trip(len(out), len(back)) for out, back in zip(payloads.values(), answers, strict=True)]
+        return answers, [self.trip(len(out), len(back)) for out, back in zip(payloads.values(), answers, strict=True)]
 
     def _may_miss(self, seat: int, parts: Sequence[Message]) -> bool:
         """Only a bare new price: anything else changes the agent's problem."""
@@ -106,7 +106,7 @@ class Network:
     def _carry_hastily(
         self, deliver: Callable[[Mapping[int, bytes]], list[bytes]], payloads: Mapping[int, bytes]
     ) -> tuple[list[bytes], list[Trip]]:
-        trips = {seat: self._trip(len(out), len(self.last[seat]), self.link.deadline) for seat, out in payloads.items()}
+        trips = {seat: self.trip(len(out), len(self.last[seat]), self.link.deadline) for seat, out in payloads.items()}
         heard = {seat: payloads[seat] for seat, trip in trips.items() if trip.heard}
         for seat, answer in zip(heard, deliver(heard), strict=True):
             if trips[seat].answered:
@@ -115,7 +115,7 @@ class Network:
         answers = [self.last[seat] if trip.answered else _stale(self.last[seat]) for seat, trip in trips.items()]
         return answers, list(trips.values())
 
-    def _trip(self, out: int, back: int, deadline: float = math.inf) -> Trip:
+    def trip(self, out: int, back: int, deadline: float = math.inf) -> Trip:
         link, draw, trip = self.link, self.random, Trip()
         transfer = 8 * (out + back) / link.bandwidth
         while trip.seconds < deadline:

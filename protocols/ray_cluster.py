@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from .errors import InputError, ParkwattError
-from .ray_runtime import OBJECT_STORE_BYTES, guard, import_ray, object_store_folder, own_token, starting
+from .ray_runtime import OBJECT_STORE_BYTES, guard, hushed, import_ray, object_store_folder, own_token, starting
 
 SITE = "site:"  # a node offers a site as a Ray resource of this prefix
 VERSION = "parkwatt:"
@@ -66,7 +66,7 @@ def joined_ray(address: str) -> Iterator[Any]:
     ray = import_ray()
     if ray.is_initialized():
         raise InputError("--address: this process is already connected to Ray; leave the address out to use that")
-    with own_token(ray):
+    with hushed(ray), own_token(ray):
         try:
             with starting(ray, {}), _admission(ray, address):
                 here = ray._private.services.find_node_ids()
@@ -81,7 +81,7 @@ def joined_ray(address: str) -> Iterator[Any]:
 @contextmanager
 def head_node(ip: str, port: int) -> Iterator[Any]:
     _check_own(ip, port)
-    with _node(ip, {}, {}, head=True, gcs_server_port=port, no_monitor=True) as node:
+    with _node(ip, {}, {}, head=True, gcs_server_port=port) as node:
         yield node
 
 
@@ -132,7 +132,6 @@ def _node(ip: str, resources: dict[str, int], settings: Mapping[str, str], head:
                 num_gpus=0,
                 resources=resources | {VERSION + version(): 1},
                 include_dashboard=False,
-                include_log_monitor=False,
                 object_store_memory=OBJECT_STORE_BYTES,
                 plasma_directory=object_store_folder(folder),
                 temp_dir=folder,

@@ -10,7 +10,7 @@ import tempfile
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any
 
 import psutil
@@ -30,6 +30,8 @@ QUIET = {
     "RAY_task_events_report_interval_ms": "0",  # nobody reads the events, and they grow with every round
     "RAY_enable_metrics_collection": "0",
 }
+# Each is a Python process that slows the start, and that `ray.init` has no switch for.
+UNUSED_SERVICES = ("start_api_server", "start_monitor", "start_log_monitor")
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -90,13 +92,31 @@ def starting(ray: Any, settings: Mapping[str, str]) -> Iterator[None]:
     handler = signal.getsignal(signal.SIGTERM)
     # The caller may have imported Ray before `QUIET` could apply.
     ray._private.ray_constants.ENABLE_RAY_CLUSTER = False
+    unused = _replaced(ray._private.node.Node, **dict.fromkeys(UNUSED_SERVICES, lambda *_, **__: None))
     try:
-        with environment(QUIET | ONE_THREAD | dict(settings)), warnings.catch_warnings():
+        with environment(QUIET | ONE_THREAD | dict(settings)), unused, warnings.catch_warnings():
             warnings.simplefilter("ignore")
             yield
     finally:
         if handler is not None and threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGTERM, handler)
+
+
+@contextmanager
+def _replaced(owner: Any, **attributes: Any) -> Iterator[None]:
+    before = {name: getattr(owner, name) for name in attributes}
+    try:
+        for name, value in attributes.items():
+            setattr(owner, name, value)
+        yield
+    finally:
+        for name, value in before.items():
+            setattr(owner, name, value)
+
+
+def hushed(ray: Any) -> AbstractContextManager[None]:
+    """Ray would print a paragraph of guesses on standard output for each dead actor, which we report by name."""
+    return _replaced(ray._private.worker, _worker_logs_enabled=False)
 
 
 @contextmanager
@@ -129,7 +149,7 @@ def embedded_ray() -> Iterator[Any]:
     if ray.is_initialized():
         yield ray
         return
-    with guard(ray, ray.shutdown) as (folder, proxy):
+    with hushed(ray), guard(ray, ray.shutdown) as (folder, proxy):
         # A token for this run alone; without one, Ray would write one into the user's home.
         with starting(ray, proxy | {"RAY_AUTH_TOKEN": secrets.token_hex(32)}):
             ray.init(

@@ -56,7 +56,8 @@ class Machine:
     def serve(self, line):
         process, said = self.start(line), ""
         while "is up" not in said and "has joined" not in said:
-            assert (more := process.stdout.readline()), said
+            more = process.stdout.readline()
+            assert more, said
             said += more
         return process
 

@@ -2,7 +2,9 @@ import pytest
 from pytest import approx
 
 import parkwatt
-from parks import every_price_rule, grid, load, park, run, store
+from parks import PRICE_RULES, every_price_rule, grid, load, park, run, store
+from parkwatt.scenarios import synthetic
+from parkwatt.studies import communication
 
 CASE = park(
     3,
@@ -65,3 +67,16 @@ def test_going_on_with_a_late_agents_last_bid_shortens_rounds_and_keeps_the_cost
 def test_a_bad_network_is_refused(links, complaint):
     with pytest.raises(parkwatt.InputError, match=f"--network: .*{complaint}"):
         run(CASE, method="central", network=links)
+
+
+def test_the_study_covers_every_rule_and_agrees_with_a_run_on_that_network():
+    findings = communication.study(lambda *_: None, size=0)
+    runs, networks = findings.tables["runs"], findings.tables["networks"]
+    assert sorted(set(runs.rule)) == PRICE_RULES
+    assert runs.converged.all() and networks.converged.all()
+    assert (runs[runs.accuracy == 1e-4]["cost against central"] < 1e-3).all()
+    links = "delay=100ms,jitter=25ms,loss=0.2,bandwidth=1Mbit/s"
+    summary = run(synthetic.park(1, 1, 1), method="fista", tolerance=1e-4, network=links).summary
+    row = networks.set_index(["rule", "delay, ms", "loss"]).loc["fista", 100, 0.2]
+    assert row["rounds a step"] == summary["rounds"]["total"]
+    assert row[communication.TIME] == approx(summary["seconds"]["simulated"], rel=0.3)

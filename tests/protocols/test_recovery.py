@@ -55,7 +55,7 @@ def test_a_battery_that_is_killed_or_hangs_goes_on_from_its_level_and_one_that_s
         transport = live._session.park.transport
         live._session.park.on_restart = lambda: os.kill(transport.places[1].pid, signal.SIGSTOP)
         os.kill(pid_of(tmp_path, "battery"), signal.SIGSTOP)
-        with pytest.raises(AgentLostError, match="battery did not answer .* restarting it did not help"):
+        with pytest.raises(AgentLostError, match=r"battery did not answer .* restarting it did not help"):
             live.step()
     result = parkwatt.Result(tmp_path)
     assert (result.summary["steps"], len(result.steps), result.summary["restarts"]) == (3, 3, 3)

@@ -58,7 +58,7 @@ def test_a_step_that_is_half_written_is_left_out_of_the_tables_and_the_totals(tm
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     monkeypatch.setattr(RunFolder, "flush", fail_in_the_third_step)
-    with pytest.raises(parkwatt.ParkwattError, match="No space left .* --resume"):
+    with pytest.raises(parkwatt.ParkwattError, match=r"No space left .* --resume"):
         run(CASE, out=tmp_path)
     kept = parkwatt.Result(tmp_path)
     assert kept.summary["steps"] == len(kept.steps) == 2
@@ -85,7 +85,7 @@ def test_a_changed_case_or_option_is_refused_and_nothing_is_touched(tmp_path):
     case = park(2, series={"meter": {"file": str(data), "column": "kW"}}, grid=grid(0.3), load=load("meter"))
     interrupted(out, 1, case)
     before = {path: path.read_bytes() for path in out.iterdir()}
-    with pytest.raises(parkwatt.InputError, match="--horizon: .* began with 1, and cannot go on with 2"):
+    with pytest.raises(parkwatt.InputError, match=r"--horizon: .* began with 1, and cannot go on with 2"):
         run(case, out=out, resume=True, horizon=2)
     with pytest.raises(parkwatt.InputError, match="have changed"):
         run(park(2, series=case["series"], grid=grid(0.4), load=load("meter")), out=out, resume=True)
