@@ -5,9 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from parkwatt.api import run as run
+    from parkwatt.estimation.fit import estimate_response as estimate_response
+    from parkwatt.live import Live as Live
+    from parkwatt.live import SetPoints as SetPoints
     from parkwatt.protocols.errors import InfeasibleError as InfeasibleError
     from parkwatt.protocols.errors import InputError as InputError
     from parkwatt.protocols.errors import ParkwattError as ParkwattError
+    from parkwatt.protocols.transport import AgentLostError as AgentLostError
     from parkwatt.results.result import Result as Result
     from parkwatt.scenarios.case import Case as Case
 
@@ -16,6 +20,10 @@ _HOMES = {
     "run": "api",
     "Case": "scenarios.case",
     "Result": "results.result",
+    "Live": "live",
+    "SetPoints": "live",
+    "estimate_response": "estimation.fit",
+    "AgentLostError": "protocols.transport",
     "ParkwattError": "protocols.errors",
     "InputError": "protocols.errors",
     "InfeasibleError": "protocols.errors",
