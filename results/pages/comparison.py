@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .effort import effort_figures
-from .page import Page, Plot, Section, Sheet, Tile, amount
+from .page import Page, Plot, Section, Sheet, Tile, money
 from .reading import Run, held
 from .run_page import AGENTS, method_words, span_words, status_words
 from .traces import axis, line
@@ -91,11 +91,11 @@ class Comparison:
         table = pd.concat([net.sum() for net in nets], axis=1, ignore_index=True)
         title = f"The {AGENTS} largest of {len(table):,}" if len(table) > AGENTS else ""
         table = table.loc[table.abs().max(axis=1).nlargest(AGENTS).index]
-        scale = np.nanmax(table.abs().to_numpy(), initial=0) / 10
+        scale = np.nanmax(table.abs().to_numpy(), initial=0)
         others = [index for index, obstacle in enumerate(self.obstacles) if index and not obstacle]
         rows = [
-            [name or "no role", *(amount(value, scale) for value in row)]
-            + [amount(np.nan_to_num(row[index]) - np.nan_to_num(row[0]), scale, signed=True) for index in others]
+            [name or "no role", *(money(value, scale) for value in row)]
+            + [money(np.nan_to_num(row[index]) - np.nan_to_num(row[0]), scale, signed=True) for index in others]
             for name, row in zip(table.index, table.to_numpy(), strict=True)
         ]
         return Sheet((key, *self.names, *(f"change with {self.names[index]}" for index in others)), rows, title)

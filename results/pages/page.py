@@ -120,5 +120,10 @@ def amount(value: float, scale: float | None = None, signed: bool = False) -> st
     return f"{value:{'+' if signed else ''},.{decimals}f}".replace("-", "−")
 
 
+def money(value: float, scale: float, signed: bool = False) -> str:
+    """With cents, unless the sums are too large or too small for them."""
+    return amount(value, 10 if 0.1 <= scale < 1e4 else scale, signed)
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

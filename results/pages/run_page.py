@@ -6,7 +6,7 @@ import pandas as pd
 from .diagram import largest
 from .effort import effort
 from .operation import operation
-from .page import Page, Plot, Section, Sheet, Tile, amount, counted
+from .page import Page, Plot, Section, Sheet, Tile, amount, counted, money
 from .reading import Run, Summary
 from .traces import axis, bars, colour, literal, numbers
 
@@ -108,7 +108,7 @@ def _money(run: Run) -> Section:
 def _accounts(table: pd.DataFrame, name: str, beside: str, title: str = "") -> Sheet:
     scale = table[["payments", "cost"]].abs().to_numpy().max(initial=0)
     rows = [
-        (first, second, *(amount(value, scale / 10) for value in (paid, cost, paid + cost)))
+        (first, second, *(money(value, scale) for value in (paid, cost, paid + cost)))
         for first, second, paid, cost in table[[name, beside, "payments", "cost"]].itertuples(index=False)
     ]
     shares = table["payments"] / max(table["payments"].abs().max(), 1e-4 * scale, 1e-12)
