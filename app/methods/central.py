@@ -1,25 +1,90 @@
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property, partial
 
+import numpy as np
+
+from parkwatt.agents.futures import Futures
 from parkwatt.agents.host import Host
+from parkwatt.agents.stages.planner import Planner
 from parkwatt.coordinator.central import decide_centrally
 from parkwatt.coordinator.decision import Decision
+from parkwatt.coordinator.exchange import Exchange
+from parkwatt.coordinator.scenarios import Panel
+from parkwatt.day_ahead import TABLE, DayAhead, first_stage_rows
 from parkwatt.method import Method
-from parkwatt.protocols.messages import Span, Worth
-from parkwatt.protocols.transport import Seat
+from parkwatt.protocols.measurements import Measure
+from parkwatt.protocols.messages import Hello, Introduction, Span, Worth
+from parkwatt.protocols.stages import Carry, OpenScenarios
+from parkwatt.protocols.transport import Seat, Transport
+from parkwatt.protocols.wire import Message
+from parkwatt.scenarios.futures import futures_of
 
 
 class Central(Method):
-    """One host owns every device and shares no market."""
+    """One host owns every device and shares no market. Over scenarios, that is the extensive form."""
 
     @classmethod
     def names(cls) -> list[str]:
-        return ["central"]
+        return ["central", "extensive"]
 
     def serves(self) -> list[str]:
-        return ["cones", "integers"]
+        return ["cones", "integers", "scenarios", "a method that holds a plan"]
+
+    @cached_property
+    def futures(self) -> Futures | None:
+        job = self.job
+        return futures_of(job, list(job.holdings(job.agents).series)) if "scenarios" in job.needs else None
 
     def seats(self) -> list[Seat]:
-        return [Seat("central", partial(Host, self.job.holdings(self.job.agents)))]
+        job = self.job
+        self.day_ahead = DayAhead(job) if job.options.plan else None
+        holdings, futures = job.holdings(job.agents), self.futures
+        if futures is None:
+            return [Seat("central", partial(Host, holdings))]
+        return [Seat(name, partial(Planner, holdings, futures, own)) for name, own in self.roles(futures).items()]
+
+    def roles(self, futures: Futures) -> dict[str, range]:
+        """Each seat's name, and the scenarios whose subproblems it holds."""
+        return {"central": range(0)}
+
+    def meet(self, transport: Transport, span: Span) -> list[Introduction]:
+        self.carried: list[Message] = []  # the state, until the next round takes it to every seat
+        if self.futures is not None:
+            self.panel = Panel(
+                transport, self.futures.names, self.futures.odds, len(self.job.markets), self.job.options.gap
+            )
+        introductions = self._ask_all(transport, Hello(span))
+        self.exchange = Exchange(transport, introductions, list(self.job.markets))
+        return introductions
+
+    def restore(self, span: Span, states: Sequence[bytes]) -> None:
+        if self.futures is None:
+            super().restore(span, states)
+        else:
+            self.carried = [Carry(states[0])]
+
+    def measure(self, messages: Sequence[Measure]) -> list[Introduction]:
+        return self._ask_all(self.exchange.transport, messages[0])
 
     def decide(self, span: Span, worth: Worth | None) -> Decision:
-        return decide_centrally(self.exchange, span, worth, self.job.options.gap)
+        held = self.day_ahead.over(span) if self.day_ahead else []
+        if self.futures is None:
+            decision = decide_centrally(self.exchange, span, worth, self.job.options.gap, held)
+        else:
+            decision = self.over_scenarios(OpenScenarios(span, worth, held, []))
+            self.carried = [Carry(decision.branches[0].outcomes[0].state)]
+        figures: dict[str, object] = {}
+        if self.futures is not None and span.plan and self.job.case.uncertainty and self.job.case.uncertainty.risk:
+            costs = np.array([branch.outcomes[0].cost.sum() for branch in decision.branches])
+            figures["cvar"] = self.futures.odds.cvar(costs)
+        tables = decision.tables | {TABLE: first_stage_rows(self.job, span, decision.ahead)}
+        return replace(decision, tables=tables, figures=figures)
+
+    def over_scenarios(self, window: OpenScenarios) -> Decision:
+        return self.panel.in_one_solve(self.carried, window)
+
+    def _ask_all(self, transport: Transport, message: Message) -> list[Introduction]:
+        """Every seat has the whole park, so the first speaks for all."""
+        parts, self.carried = [*self.carried, message], []
+        return transport.exchange(dict.fromkeys(range(len(transport.places)), parts))[:1]

@@ -1,0 +1,205 @@
+"""The Benders master: the first stage, the mean scenario under it, and cuts on what the scenarios cost."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...protocols.errors import InputError
+from ...protocols.stages import Begun, Cuts, Duals, Proposal, Propose
+from ...protocols.wire import Array
+from ..diagnosis import ENDLESS
+from ..program import Solution
+from ..solvers import highs
+from ..solvers.integer import continuous
+from ..solvers.outer import Outer, lifted, widened, with_rows
+from .mean import Mean
+from .two_stage import TwoStage
+
+ESTIMATES = 120  # about how many groups times parts get cuts of their own
+MOST_GROUPS = 20
+REACH = 1e4  # times the first trial's size: a first stage beyond it is taken to have no end
+NEW = 1e-9  # how far a cut must rise above the others to be kept
+
+
+class Master:
+    """Its variables are those of the mean scenario, then an *estimate* of each uncertain part's mean cost in each
+    group of scenarios, then for the risk term η, each group's excess over η, and the CVaR.
+
+    The objective is divided by 1 + weight, so that a certain cost counts once and duals are prices.
+    """
+
+    outer: Outer
+
+    def __init__(self, stages: TwoStage) -> None:
+        self.stages, self.split, self.odds, self.first = stages, stages.split, stages.odds, stages.first
+        self.mean = Mean(stages)
+        self.scaled = stages.scaled(self.mean.floor)
+        self.unit = stages.money * stages.hours
+        self.open = np.flatnonzero(~self.mean.certain)  # the parts that need cuts
+        integer = self.mean.floor.integer
+        self.integer = np.zeros(len(self.first), bool) if integer is None else integer[self.first]
+        self.whole = self.first[self.integer]
+        self.tried, self.learnt = np.inf, False
+
+    def start(self, from_mean: bool) -> Begun:
+        """The first trial is the mean scenario's optimum, with integers relaxed."""
+        floor, integer = self.scaled.program, self.stages.program(0).integer
+        relaxed = integer is not None and bool(integer[self.split.second].any())
+        if (floor.lower > floor.upper).any() or (floor.low > floor.high + highs.TOLERANCE).any():
+            return Begun(None, self.integer, relaxed)
+        found = continuous(self.stages.scaled(self.mean.program).program) if from_mean else None
+        if found is None or found.status != "optimal":
+            found = continuous(replace(floor, quadratic=0 * floor.quadratic, linear=0 * floor.linear))
+        self.guess = found.x
+        return Begun(self._point(found.x) if found.status == "optimal" else None, self.integer, relaxed)
+
+    def learn(self, point: Array, cuts: Cuts) -> None:
+        totals = cuts.cost.sum(axis=1)
+        feasible = np.isfinite(totals).all() and not cuts.distance.any()
+        self.tried = self.odds.objective(totals) * self.unit if feasible else np.inf
+        if not hasattr(self, "outer"):
+            self._build(np.nan_to_num(totals))
+        self._cut_off(point, cuts)
+        self._cut_under(point, cuts)
+        if self.odds.weight and len(self.open) and np.isfinite(totals).all():
+            shares = self.odds.tail(totals)
+            used = ~self.mean.certain[self.split.pair_part]
+            slope = np.bincount(self.split.pair_first[used], (shares @ cuts.slope)[used], len(point))
+            height = shares @ cuts.cost[:, self.open].sum(axis=1)
+            self._keep(point, np.array([self.width - 1]), np.array([height]), sp.csr_array(slope[None]))
+
+    def propose(self, terms: Propose) -> Proposal:
+        learnt, self.learnt = self.learnt, False
+        found, bound = self._solve(terms)
+        if found.status != "optimal":
+            return Proposal(None, np.inf if found.status == "infeasible" else -np.inf, self.tried, learnt)
+        point, bound = self._point(found.x), bound * (1 + self.odds.weight) * self.unit
+        self.learnt = self.outer.touch(found.x) > 0
+        if terms.gap is not None or terms.held is not None:
+            point[self.integer] = point[self.integer].round()
+        if (np.abs(point) >= self.reach * (1 - 1e-9))[self.endless].any():
+            if self.tried <= bound + 1e-9 * abs(bound):
+                raise InputError(ENDLESS)
+            bound = -np.inf
+        return Proposal(point, bound, self.tried, learnt)
+
+    def appraise(self, point: Array) -> Duals:
+        """A subproblem cannot price what it is made to hold, such as a store's level after the current step."""
+        for _ in range(30):
+            found = self._solve(Propose(held=point))[0]
+            if found.status != "optimal" or not self.outer.touch(found.x):
+                break
+        parts = self.split.row_part
+        rows = np.flatnonzero((self.mean.certain[parts] | (parts == 0)) & (found.status == "optimal"))
+        return Duals(rows, found.duals[rows] * self.stages.money / self.scaled.rows[rows])
+
+    def _point(self, x: Array) -> Array:
+        return x[self.first].clip(self.scaled.program.lower[self.first], self.scaled.program.upper[self.first])
+
+    def _solve(self, terms: Propose) -> tuple[Solution, float]:
+        solver, floor = self.outer.solver, self.scaled.program
+        held = None if terms.held is None else terms.held[self.integer].round()
+        limits = (floor.lower[self.whole], floor.upper[self.whole]) if held is None else (held, held)
+        highs.set_bounds(solver, self.whole, *limits)
+        if terms.gap is not None:
+            return highs.run_whole(solver, self.whole, terms.gap)
+        found = highs.run(solver)
+        if found.status != "optimal":  # a warm basis among many nearly parallel cuts can mislead
+            solver.clearSolver()
+            found = highs.run(solver)
+        return found, solver.getObjectiveValue()
+
+    def _build(self, totals: Array) -> None:
+        floor, mean, weight = self.scaled.program, self.mean, self.odds.weight
+        self.group = self._grouped(totals)
+        odds = self.odds.probabilities.clip(min=1e-100)
+        chance, parts = np.bincount(self.group, odds), len(self.open)
+        self.averaged = sp.csr_array((odds / chance[self.group], (self.group, np.arange(len(odds)))))
+
+        self.reach = REACH * max(np.abs(self.guess[self.first]).max(initial=0), 1)
+        self.endless = np.isinf(floor.lower[self.first]) | np.isinf(floor.upper[self.first])
+        lower, upper = floor.lower.copy(), floor.upper.copy()
+        lower[self.first] = np.nan_to_num(lower[self.first], neginf=-self.reach)
+        upper[self.first] = np.nan_to_num(upper[self.first], posinf=self.reach)
+        squared = np.flatnonzero(floor.quadratic)
+        base = lifted(replace(floor, lower=lower, upper=upper), squared)
+        part, offsets = np.r_[self.split.column_part, self.split.column_part[squared]], mean.offsets / self.stages.money
+        costs = sp.csr_array((base.linear, (part, np.arange(len(part)))), (self.split.parts, len(part)))
+        program = replace(base, linear=base.linear * mean.certain[part], constant=float(offsets[mean.certain].sum()))
+
+        endless = np.full(len(chance) * parts, np.inf)
+        self.estimates = len(part) + np.arange(len(endless))
+        program = widened(program, np.repeat(chance, parts) / (1 + weight), -endless, endless)
+        under = sp.hstack([-costs[self.open], sp.kron(chance[None], sp.eye_array(parts))], format="csr")
+        bounded = np.flatnonzero(mean.bounded[self.open])
+        program = with_rows(program, under[bounded], offsets[self.open[bounded]])
+        if weight and parts:
+            groups = len(chance)
+            lowest = np.r_[-np.inf, np.zeros(groups), -np.inf]
+            program = widened(
+                program, np.r_[np.zeros(groups + 1), weight / (1 + weight)], lowest, np.full(groups + 2, np.inf)
+            )
+            excess = np.c_[-np.eye(groups).repeat(parts, axis=1), np.ones(groups), np.eye(groups), np.zeros(groups)]
+            tail = np.r_[np.zeros(len(endless)), -1, -chance / (1 - self.odds.alpha), 1]
+            rows = sp.hstack([sp.csr_array((groups + 1, len(part))), sp.csr_array(np.vstack([excess, tail]))])
+            program = with_rows(program, rows, np.zeros(groups + 1))
+        self.width = len(program.linear)
+        self.outer = Outer(program)
+        self.outer.touch(np.r_[self.guess, self.guess[squared] ** 2, np.zeros(self.width - len(part))], always=True)
+        self.kept: list[tuple[Array, Array, sp.csr_array]] = []  # each cut's variable, height at 0, and slope
+
+    def _grouped(self, totals: Array) -> Array:
+        """Scenarios of like cost share their cuts. The one on the edge of the CVaR's tail stands alone."""
+        count = len(totals)
+        groups = min(max(ESTIMATES // max(len(self.open), 1), 1), MOST_GROUPS, count)
+        edges = np.arange(1, groups) * count // groups
+        if self.odds.weight:
+            inside = np.count_nonzero(self.odds.tail(totals))
+            edges = np.r_[edges, inside - 1, inside]
+        rank = np.argsort(np.argsort(-totals, kind="stable"))
+        return np.unique(np.searchsorted(np.sort(edges), rank, side="right"), return_inverse=True)[1]
+
+    def _by_part(self, slopes: Array) -> sp.csr_array:
+        """From a row of slopes by pair to a row for each part, over the first stage."""
+        split = self.split
+        rows = (np.arange(len(slopes))[:, None] * split.parts + split.pair_part).ravel()
+        used = np.flatnonzero(slopes)
+        where = rows[used], np.tile(split.pair_first, len(slopes))[used]
+        return sp.csr_array((slopes.ravel()[used], where), (len(slopes) * split.parts, len(self.first)))
+
+    def _cut_under(self, point: Array, cuts: Cuts) -> None:
+        """Optimality cuts: estimate ≥ cost + slope · (x − point)."""
+        heights = (self.averaged @ cuts.cost)[:, self.open]
+        rows = (np.arange(len(heights))[:, None] * self.split.parts + self.open).ravel()
+        self._keep(point, self.estimates, heights.ravel(), self._by_part(self.averaged @ cuts.slope)[rows])
+
+    def _keep(self, point: Array, columns: Array, heights: Array, slopes: sp.csr_array) -> None:
+        known = np.full(self.width, -np.inf)
+        for own, at_zero, slope in self.kept:
+            known[own] = np.maximum(known[own], at_zero + slope @ point)
+        new = np.flatnonzero(heights - NEW * (1 + np.abs(heights)) > known[columns])
+        if len(new):
+            columns, slopes = columns[new], slopes[new]
+            at_zero = heights[new] - slopes @ point
+            self.kept.append((columns, at_zero, slopes))
+            own = sp.csr_array((np.ones(len(new)), columns, np.arange(len(new) + 1)), (len(new), self.width))
+            self._add(own - self._placed(slopes), at_zero)
+
+    def _cut_off(self, point: Array, cuts: Cuts) -> None:
+        """Feasibility cuts: distance + slope · (x − point) ≤ 0, from the worst scenario of each group in each part."""
+        failing = np.flatnonzero(cuts.distance.any(axis=1))
+        for group in np.unique(self.group[failing]):
+            members = np.flatnonzero(self.group[failing] == group)
+            distance = cuts.distance[failing[members]]
+            worst, parts = members[distance.argmax(axis=0)], np.flatnonzero(distance.any(axis=0))
+            away = cuts.away[worst[self.split.pair_part], np.arange(len(self.split.pair_part))]
+            slopes = self._by_part(away[None])[parts]
+            self._add(-self._placed(slopes), distance.max(axis=0)[parts] - slopes @ point)
+
+    def _placed(self, slopes: sp.csr_array) -> sp.csr_array:
+        return sp.csr_array((slopes.data, self.first[slopes.indices], slopes.indptr), (slopes.shape[0], self.width))
+
+    def _add(self, rows: sp.csr_array, low: Array) -> None:
+        highs.add_rows(self.outer.solver, rows, low)
+        self.learnt = True

@@ -1,0 +1,176 @@
+"""The listener behind a seat of `benders` or `extensive`: the whole park, under each scenario."""
+
+import functools
+from dataclasses import replace
+
+import msgspec
+import numpy as np
+
+from ...protocols.errors import InfeasibleError, InputError, Shortfall
+from ...protocols.measurements import Measure
+from ...protocols.messages import Detail, Hello
+from ...protocols.stages import Carry, Dispatch, Dispatched, Explain, Followed, OpenScenarios, SolveTogether
+from ...protocols.wire import Array, Message
+from ..diagnosis import ENDLESS, crossed, elastic, shortfalls
+from ..first_stage import ahead_of, held_columns
+from ..fleet import Holdings
+from ..futures import Futures
+from ..host import Host
+from ..problem import Problem
+from ..program import Solution, entry_rows
+from ..settlement import settle
+from ..solvers import BAND, GAP, solve, solve_held
+from ..solvers.integer import pinned
+from .extensive import solve_together
+from .role import Role
+from .two_stage import TwoStage
+
+NONE = np.zeros(0, int)
+
+
+class Planner(Host):
+    """It holds the subproblems of some `scenarios`; or, with none, it is the master."""
+
+    window: OpenScenarios
+
+    def __init__(self, holdings: Holdings, futures: Futures, scenarios: range) -> None:
+        super().__init__(holdings)
+        self.futures, self.role = futures, Role(scenarios)
+        self.everyone = range(len(futures.names))
+
+    def handle(self, message: Message) -> Message | None:
+        match message:
+            case Hello() | Measure():
+                return super().handle(message)
+            case Carry():
+                self.state = self._thaw(message.state)
+            case OpenScenarios():
+                self._open_scenarios(message)
+            case Dispatch():
+                own = self.role.scenarios if message.every else self.role.scenarios[:1]
+                return Dispatched([self._follow(scenario, message) for scenario in own], self._ahead(message.point))
+            case SolveTogether():
+                return self._together(message.gap)
+            case Explain():
+                self._explain()
+            case _:
+                return self.role.handle(message)
+        return None
+
+    def _open_scenarios(self, message: OpenScenarios) -> None:
+        self.window, self.held = message, None
+        self.problem_of = functools.cache(self._formulate)
+        problem, span = self.problem_of(0), message.span
+        layout = problem.layout
+        self.first = first = layout.ahead | ((layout.step == 0) & (not span.plan))
+        # The current step is the same in all scenarios. So Benders need hold only what ties it to later steps.
+        linking = layout.ahead | (first & (layout.integer | _reaches_later(problem)))
+        linking |= layout.integer & (len(self.everyone) == 1)
+        self.stages = self.role.stages = TwoStage(
+            lambda scenario: self.problem_of(scenario).program,
+            self.futures.odds,
+            np.flatnonzero(linking),
+            problem.scale(),
+            layout.hours,
+        )
+
+    def _formulate(self, scenario: int) -> Problem:
+        window = self.window
+        series = self.futures.series(scenario, window.span, self.fleet.table)
+        problem = self.fleet.formulate(window.span, self.state, window.worth, series)
+        if window.closed:
+            problem.close(window.closed[scenario if window.span.plan else 0])
+        if window.held:
+            columns, values = self.held = self.held or held_columns(problem.layout, window.held)
+            band = BAND * problem.scale()[columns] * ~problem.layout.integer[columns]
+            problem.program = pinned(problem.program, columns, values, band)
+        return problem
+
+    def _follow(self, scenario: int, message: Dispatch) -> Followed:
+        """One scenario with the first stage held. In a rolling run, only the first is carried out and repaired."""
+        problem, stages, closed, before = self.problem_of(scenario), self.stages, NONE, None
+        values = message.point * stages.scale[stages.first]
+        while True:
+            solution = solve_held(problem.program, stages.scale, stages.first, values, message.gap)[0]
+            if solution.status != "optimal":
+                return Followed(None, closed)
+            solution.duals[message.duals.rows] = message.duals.values
+            settlement = settle(problem, solution)
+            outcome = settlement.outcome
+            before = outcome.objective if before is None else before
+            if not outcome.conflicts or (scenario and not problem.span.plan):
+                return Followed(outcome, closed, outcome.objective - before)
+            closed = np.r_[closed, settlement.wrong_way]
+            problem.close(settlement.wrong_way)
+
+    def _together(self, gap: float) -> Dispatched:
+        stages, plan, lower_bound = replace(self.stages, first=np.flatnonzero(self.first)), self.window.span.plan, None
+        while True:
+            solutions, bound = solve_together(stages, gap)
+            if solutions[0].status == "unbounded":
+                raise InputError(ENDLESS)
+            if solutions[0].status == "infeasible":
+                self._explain()
+                step = self.window.span.start + 1
+                raise InputError(f"the solver failed in step {step}, though every limit can be met")
+            lower_bound = bound if lower_bound is None else lower_bound
+            settled = [settle(self.problem_of(scenario), solution) for scenario, solution in enumerate(solutions)]
+            accurate = solutions[0].status == "optimal"
+            if not (accurate and any(one.outcome.conflicts for one in (settled if plan else settled[:1]))):
+                ahead = ahead_of(self.problem_of(0).layout, solutions[0].x) if plan else []
+                return Dispatched([Followed(one.outcome, NONE) for one in settled], ahead, accurate, lower_bound)
+            for scenario in self.everyone:
+                self.problem_of(scenario).close(settled[scenario if plan else 0].wrong_way)
+
+    def _ahead(self, point: Array) -> list[Detail]:
+        if not self.window.span.plan or self.role.scenarios.start:
+            return []
+        x = np.zeros(len(self.stages.scale))
+        x[self.stages.first] = point
+        return ahead_of(self.problem_of(0).layout, x * self.stages.scale)
+
+    def _explain(self) -> None:
+        """Blame a scenario that fails by itself, or else the one that gives way when all must share a first stage."""
+        problems = [self.problem_of(scenario) for scenario in self.everyone]
+        for scenario, problem in enumerate(problems):
+            self._blame(scenario, crossed(problem))
+        loose = [elastic(problem) for problem in problems]
+        for scenario, (program, scale) in enumerate(loose):
+            self._blame(scenario, _serious(problems[scenario], solve(replace(program, integer=None), scale)))
+        odds = replace(self.futures.odds, probabilities=np.full(len(problems), 1 / len(problems)), weight=0.0)
+        stages = TwoStage(lambda scenario: loose[scenario][0], odds, np.flatnonzero(self.first), loose[0][1])
+        solutions = solve_together(stages, GAP)[0]
+        if solutions[0].status == "infeasible":  # a first-stage variable has no value that all scenarios allow
+            lowest = np.max([problem.program.lower for problem in problems], axis=0)
+            for scenario, problem in enumerate(problems):
+                problem.program = replace(problem.program, lower=np.where(self.first, lowest, problem.program.lower))
+                self._blame(scenario, crossed(problem))
+            return
+        found = [
+            (_serious(problem, solution), s)
+            for s, (problem, solution) in enumerate(zip(problems, solutions, strict=True))
+        ]
+        for gaps, scenario in sorted((one for one in found if one[0]), key=lambda one: one[0][0].step):
+            self._blame(scenario, gaps)
+
+    def _blame(self, scenario: int, gaps: list[Shortfall]) -> None:
+        if gaps:
+            span = self.window.span
+            name = self.futures.names[scenario] if span.plan or gaps[0].step > span.start else None
+            raise InfeasibleError([msgspec.structs.replace(gap, scenario=name) for gap in gaps])
+
+
+def _serious(problem: Problem, solution: Solution) -> list[Shortfall]:
+    """The shortfalls of an elastic solution, unless they are only the solver's rounding."""
+    return shortfalls(problem, solution.x) if solution.x[problem.layout.size :].max(initial=0) > 1e-8 else []
+
+
+def _reaches_later(problem: Problem) -> Array:
+    """Which columns share a row or a cone with one of a step after the first."""
+    program, late = problem.program, problem.layout.step > 0
+    limits, columns = entry_rows(program.matrix), program.matrix.indices
+    if program.cones is not None:
+        cone = np.repeat(np.arange(len(program.cone_sizes)), program.cone_sizes)
+        limits = np.r_[limits, len(program.low) + cone[entry_rows(program.cones.matrix)]]
+        columns = np.r_[columns, program.cones.matrix.indices]
+    return np.bincount(columns, np.bincount(limits, late[columns])[limits], len(late)) > 0

@@ -1,0 +1,35 @@
+"""One seat's part in a Benders loop, whatever the two-stage program came from."""
+
+from ...protocols.stages import Appraise, Begin, Learn, Propose, Trial
+from ...protocols.wire import Message
+from .master import Master
+from .recourse import Recourse, joined_cuts
+from .two_stage import TwoStage
+
+
+class Role:
+    """The subproblems of some `scenarios`; or, with none, the master. Set `stages` before each `Begin`."""
+
+    def __init__(self, scenarios: range, stages: TwoStage | None = None) -> None:
+        self.scenarios, self.stages = scenarios, stages
+        self.recourse: Recourse | None = None
+
+    def handle(self, message: Message) -> Message | None:
+        assert self.stages is not None
+        match message:
+            case Begin() if self.scenarios:
+                self.recourse = Recourse(self.stages, self.scenarios, self.recourse)
+            case Begin():
+                self.master = Master(self.stages)
+                return self.master.start(message.from_mean)
+            case Trial() if self.recourse:
+                return self.recourse.cut(message.point)
+            case Learn():
+                self.master.learn(message.point, joined_cuts(message.cuts))
+            case Propose():
+                return self.master.propose(message)
+            case Appraise():
+                return self.master.appraise(message.point)
+            case _:
+                raise TypeError(f"this seat cannot answer {type(message).__name__}")
+        return None
