@@ -13,6 +13,9 @@ class _Generator(GenerateJsonSchema):
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False
 
+    def str_schema(self, schema: Any) -> dict[str, Any]:
+        return super().str_schema(schema) | {"type": ["string", "number"]}  # 1 is a name, too
+
     def function_plain_schema(self, schema: Any) -> dict[str, Any]:
         return {}  # checked by code alone
 

@@ -77,7 +77,7 @@ class Series(Strict):
     separator: Annotated[str, _spelt(MARKS), AfterValidator(_separator)] | None = None
     decimal: Annotated[Literal[".", ","], _spelt(MARKS)] | None = None
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
-    sheet: Annotated[str, WithJsonSchema({"type": ["string", "integer"]})] | None = None
+    sheet: str | None = None
     scale: float = 1.0
     offset: float = 0.0
 

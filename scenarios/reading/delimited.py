@@ -34,7 +34,9 @@ def read_delimited(data: bytes, names: Sequence[str], separator: str | None, enc
     if count * width > MOST_CELLS:
         raise ValueError(too_many(count * width, MOST_CELLS, "cells"))
     body = text[sum(len(line) + 1 for line in head[:top]) :]
-    columns, lines = _regular(body, separator, count) or _ragged(body, separator, width + 1)
+    columns, lines = (
+        _bare(body, separator, width) or _regular(body, separator, count) or _ragged(body, separator, width + 1)
+    )
     header = [" ".join(column[0].split()) for column in columns]
     above = "\n".join(head[:top])
     return Cells(header, [column[1:] for column in columns], lines[1:] + top, above, separator, encoding)
@@ -68,8 +70,21 @@ def _find_header(head: list[str], separators: str, wanted: set[str]) -> tuple[st
     return separator, likely_header([_split(line, separator) for line in head])
 
 
+def _bare(body: str, separator: str, width: int) -> tuple[list[Array], Array] | None:
+    """The quickest way, for a file with no quotes and rows of one length. pandas would hash each cell, to share it."""
+    body = body.rstrip("\n")
+    if '"' in body or f"{separator} " in body:
+        return None
+    marks = body.encode().translate(None, bytes(set(range(256)) - {ord(separator), ord("\n")})) + b"\n"
+    count = len(marks) // width
+    if marks != (separator * (width - 1) + "\n").encode() * count:
+        return None
+    cells = np.fromiter(body.replace("\n", separator).split(separator), object, count * width)
+    return list(cells.reshape(count, width).T), np.arange(1, count + 1)
+
+
 def _regular(body: str, separator: str, count: int) -> tuple[list[Array], Array] | None:
-    """The quick way, for a file with one row a line and none longer than its header."""
+    """For a file with one row a line and none longer than its header."""
     try:
         frame = pd.read_csv(
             io.BytesIO(body.encode()),

@@ -18,6 +18,8 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 CLEAN = {".": str.maketrans("", "", ", '\t()"), ",": str.maketrans(",", ".", ". '\t()")}
+NEGATIVE = re.compile(r"(?<![eE])-|\(")
+EXACT_DIGITS = 15  # a float holds so many exactly, and one division then rounds as `float` does
 BELOW_ONE = re.compile(r"\s*[-+(]?0\d*([.,])")  # no thousands mark follows a leading zero
 
 
@@ -57,17 +59,22 @@ def parse_numbers(cells: Array, mark: str | None, elsewhere: Callable[[str], str
         typed = np.array([type(cell) is Exact for cell in cells])
         values[typed] = cells[typed].astype(float)
         cells = np.where(typed, "", cells)
-    groups = [(shape, rows, marks_that_fit(shape)) for shape, rows in Shapes(cells) if "0" in shape]
+    shapes = Shapes(cells)
+    groups = [(shape, rows, marks_that_fit(shape)) for shape, rows in shapes if "0" in shape]
     mark = mark or _column_mark(cells, groups, elsewhere)
     for shape, rows, fitting in groups:
         if mark not in fitting:
             garbled[rows] = True
             continue
-        text = plain("\0".join(cells[rows].tolist())).translate(CLEAN[mark])
-        trailing = shape.rstrip().endswith("-")
-        if trailing:
-            text = re.sub(r"-\s*(?=\0|$)", "", text)
-        values[rows] = np.array(text.split("\0"), object).astype(float) * (-1 if trailing or "(" in shape else 1)
+        digits = [position for position, character in enumerate(shape) if character == "0"]
+        if len(digits) <= EXACT_DIGITS and "e" not in shape.lower():
+            size = shapes.integers(rows, digits) / 10.0 ** shape.partition(mark)[2].count("0")
+        else:
+            text = plain("\0".join(cells[rows].tolist())).translate(CLEAN[mark])
+            if shape.rstrip().endswith("-"):
+                text = re.sub(r"-\s*(?=\0|$)", "", text)
+            size = np.abs(np.array(text.split("\0"), object).astype(float))
+        values[rows] = -size if NEGATIVE.search(shape) else size
         if len(fitting) == 2 and ("," if mark == "." else ".") in shape:
             garbled[rows] = [bool(BELOW_ONE.match(cell)) for cell in cells[rows]]
     garbled |= np.isinf(values)
@@ -86,7 +93,8 @@ def _column_mark(
     rows = np.concatenate(either)
     first = int(rows.min())
     # One stray "1,5" must not turn a column of "1.234" into thousands, so proof has to be more than a stray.
-    if votes["."] != votes[","] and (likely in cells[first] or 50 * votes[likely] >= len(rows)):
+    both = any(fitting == [likely] and "." in shape and "," in shape for shape, _, fitting in groups)
+    if votes["."] != votes[","] and (both or likely in cells[first] or 50 * votes[likely] >= len(rows)):
         return likely
     small = next(filter(None, map(BELOW_ONE.match, cells[rows].tolist())), None)
     if mark := small[1] if small else elsewhere(cells[first]):

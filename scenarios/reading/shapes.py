@@ -5,7 +5,7 @@ digits of all its cells are then read by position, as arrays.
 """
 
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -48,10 +48,10 @@ class Shapes:
         for shape, rows in zip(shapes, groups, strict=True):
             yield shape if len(shape) <= LONGEST else "?0", rows
 
-    def integers(self, rows: Array, span: tuple[int, int]) -> Array:
+    def integers(self, rows: Array, positions: Sequence[int]) -> Array:
         """What the digits at some positions spell, in each of some rows."""
-        at, value = self.starts[rows], np.zeros(len(rows), np.int32)
-        for position in range(*span):
+        at, value = self.starts[rows], np.zeros(len(rows), np.int32 if len(positions) < 10 else np.int64)
+        for position in positions:
             value *= 10
             value += self.characters[position:].take(at) - ord("0")
         return value

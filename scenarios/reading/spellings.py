@@ -31,6 +31,7 @@ OFFSETS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, 
 OFFSETS |= {"eet": 2, "eest": 3, "jst": 9, "kst": 9, "aest": 10, "aedt": 11, "est": -5, "edt": -4, "cdt": -5}
 OFFSETS |= {"mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 SECOND_TIME = ("dst", "b", "*", "cst")  # marks on the second of an hour that the clocks repeat
+NO_OFFSET = ("a", "cet/cest", "mez/mesz", "eet/eest", "wet/west", "gmt/bst")
 
 WEEKDAY = r"(?:(?:mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*\.?,? +)?"
 NAME = f"(?P<name>{'|'.join(MONTHS)})"
@@ -44,7 +45,7 @@ DATES = (
 )
 HALF = r"(?P<half>[ap])\.? ?m\.?"
 OFFSET = r"(?P<sign>[-+])(?P<east>00?)(?::?(?P<east_minutes>00))?"
-LABEL = f"(?P<label>{'|'.join(map(re.escape, [*OFFSETS, *SECOND_TIME, 'a']))})"
+LABEL = f"(?P<label>{'|'.join(map(re.escape, [*OFFSETS, *SECOND_TIME, *NO_OFFSET]))})"
 ZONE = rf"(?: ?[(\[]?{LABEL}?(?: ?{OFFSET})?[)\]]?)"
 SECONDS = r"(?P<second>00?)(?:[.,](?P<tenth>0)0*)?"
 CLOCK = rf"(?P<hour>00?)(?:[:.h时](?P<minute>00?)分?(?:[:.]{SECONDS})?)?(?: ?{HALF})?(?: ?(?:uhr|h))?{ZONE}"

@@ -77,7 +77,9 @@ class _Parts:
         at = slice(None) if len(rows) == len(self.clock) else rows
 
         def number(name: str, default: int = 0) -> Array:
-            return self.shapes.integers(rows, found.span(name)) if name in has else np.full(1, default, np.int32)
+            return (
+                self.shapes.integers(rows, range(*found.span(name))) if name in has else np.full(1, default, np.int32)
+            )
 
         if "first" in has:
             self.open[at] = True

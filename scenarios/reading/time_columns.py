@@ -38,7 +38,7 @@ def find_times(table: Table, named: Sequence[str], form: str | None) -> list[Tim
     """Every account that tells the rows apart; if columns are `named`, those that use them all."""
     wanted = {table.position(name) for name in named}
     recipes = [recipe for recipe in _recipes(table, form, wanted) if wanted <= set(recipe[0])]
-    variety = [len(set(zip(*(table.columns[at][:2000] for at in positions), strict=True))) for positions, _ in recipes]
+    variety = [_variety(table, positions) for positions, _ in recipes]
     found, doubts = [], []
     for (positions, read), distinct in zip(recipes, variety, strict=True):
         if distinct > max(variety) / 2:  # not the day of the export, or a date beside a full time
@@ -64,29 +64,38 @@ def find_times(table: Table, named: Sequence[str], form: str | None) -> list[Tim
     raise table.error(row, table.header[position], cause)
 
 
+def _variety(table: Table, positions: tuple[int, ...]) -> int:
+    rows = set(zip(*(table.columns[at][:2000] for at in positions), strict=True))
+    return sum(bool(re.search(r"\d", row[-1])) for row in rows)
+
+
 def _recipes(
     table: Table, form: str | None, wanted: set[int]
 ) -> Iterator[tuple[tuple[int, ...], Callable[[], TimeColumn]]]:
     """The columns of each possible account, and how to read it."""
     kinds = {at: kind for at in range(len(table.header)) if (kind := _kind(table, at, form, at in wanted))}
+    if {"date", "stamp"} & set(kinds.values()) and form != "excel":  # then 45000 is more likely a load than a day
+        kinds = {at: kind for at, kind in kinds.items() if kind != "excel" or at in wanted}
     dates: list[tuple[int, ...]] = [(at,) for at, kind in kinds.items() if kind == "date"]
     calendar = [table.find(*names) for names in CALENDAR]
     if all(calendar) and not dates:
         dates = [tuple(table.position(str(name)) for name in calendar)]
+    daily = [date for date in dates if _variety(table, date) > max(0.9 * len(table.columns[date[0]][:2000]), 2)]
+    alone, dates = set(dates), [date for date in dates if not (date in daily and set(date) == wanted)]
     for at, kind in kinds.items():
         if kind in ("stamp", *COUNTS):
             yield (at,), partial(_read, table, (at,), None, kind if kind in COUNTS else form)
         elif kind in ("clock", "hour", "period") and dates:
-            date = min(dates, key=lambda date: (date[0] > at, abs(date[0] - at)))  # noqa: B023
+            date = min(dates, key=lambda date: (date[0] > at, abs(date[0] - at)))
+            if date not in daily:
+                alone.discard(date)
             minute = table.find("minute", "min") if kind == "hour" else None
             positions = (*date, *([table.position(minute)] if minute else []), at)
-            yield (
-                positions,
-                partial(_read, table, date, at, form)
-                if kind == "clock"
-                else partial(_count, table, date, at, minute, form),
-            )
-    for date in dates:
+            if kind == "clock":
+                yield positions, partial(_read, table, date, at, form)
+            else:
+                yield positions, partial(_count, table, date, at, minute, form)
+    for date in sorted(alone):
         yield date, partial(_read, table, date, None, form)
 
 

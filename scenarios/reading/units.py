@@ -31,5 +31,5 @@ def mix_up(label: str, declared: str | None, scaled: bool, unit: str, seconds: i
         if stated.endswith("h") and times != 1 and not scaled:
             return f"the file says {label!r}, but the case's prices are per {unit}h; if so, set `scale: {times:g}`"
     elif factor(stated, unit, seconds) != factor(declared or unit, unit, seconds) and (declared or not scaled):
-        return f"the file says {stated}, but the column is read in the unit {declared or unit}; if so, set `unit: {stated}`"
+        return f"the file says {stated}, but it is read as {declared or unit}; if so, set `unit: {stated}`"
     return None

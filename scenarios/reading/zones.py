@@ -57,10 +57,12 @@ def _mentioned(text: str) -> str | None:
 
 
 def stated_zone(column: str, below: str, above: str) -> str | None:
-    """From a column's name, the cell below it, or the lines above the header."""
+    """From a column's name, its first cell, or the lines above the header."""
     own = re.search(rf"(?<!\w){re.escape(column)} in (\S+)", above, re.IGNORECASE) if column else None
     every = re.search(r"\b(?:time[ _]?zone|zeitzone|times (?:are )?in\b)(.{1,40})", above, re.IGNORECASE)
     if "local" in column.lower():
         every = None
-    texts = [column, "" if re.match(r"\s*\d", below) else below, own[1] if own else "", every[1] if every else ""]
+    if re.match(r"\s*\d", below):  # no row of units, but a range may end in its zone
+        below = below.partition("(")[2]
+    texts = [column, below, own[1] if own else "", every[1] if every else ""]
     return next(filter(None, map(_mentioned, texts)), None)

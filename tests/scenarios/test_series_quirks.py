@@ -101,6 +101,11 @@ TIMES = {
     "start and end": timed(*(f"{MAY_13} 0{h + 1}:00;{MAY_13} 0{h}:00" for h in range(3)), header="bis;von;load"),
     "date, start and end": timed(*(f"{MAY_13};0{h}:00;0{h + 1}:00" for h in range(3)), header="Datum;Anfang;Ende;load"),
     "zone in the name": timed(*(f"{MAY_13} 0{h + 2}:00" for h in range(3)), header="MTU (CET/CEST);load"),
+    "zone after a range": timed(*(f"13.05.2024 0{h}:00 - 13.05.2024 0{h + 1}:00 (CET)" for h in (2, 3, 4))),
+    "zones after a range": timed(*(f"13.05.2024 0{h}:00 - 13.05.2024 0{h + 1}:00 (CET/CEST)" for h in (2, 3, 4))),
+    "english, in two columns": timed(*(f"May 13, 2024;{h}:00 AM" for h in (12, 1, 2)), header="Date;Time of day;load"),
+    "two zones": timed(*(f"5/12/2024 {h + 8}:00 PM;5/13/2024 0{h}:00" for h in range(3)), header="t_ept;t_utc;load"),
+    "loads like serial days": timed(*(f"{MAY_13} 0{h}:00;4500{h}" for h in range(3)), header="time;real-time;load"),
     "zone in a title": timed(*(f"{MAY_13} 0{h + 3}:00" for h in range(3)), header="Time zone: UTC+3|time;load"),
     "utc and local": timed(
         *(f"{MAY_13} 0{h + 1}:00;{MAY_13} 0{h}:00" for h in range(3)), header="local_time;time;load"
@@ -192,7 +197,7 @@ def test_what_cannot_be_read_is_refused_even_with_fill(file, text, cause):
 
 
 def test_a_gap_names_the_row_whose_time_is_mistyped(file):
-    with pytest.raises(parkwatt.InputError, match="no value at 2024-05-13 02:00.*line 4 is left out"):
+    with pytest.raises(parkwatt.InputError, match=r"no value at 2024-05-13 02:00.*line 4 is left out"):
         read(file(valued(1, 2, 3, 4).replace("02:00", "02:O0")), steps=4)
 
 
@@ -242,7 +247,7 @@ def test_hours_counted_from_midnight(file, day, hours):
 def test_a_skipped_hour_may_have_an_empty_row_but_no_value(file):
     text, time = timed(*(f"{SPRING} 0{h}:00" for h in range(4))), {"start": SPRING, "zone": "Europe/Berlin"}
     assert read(file(text.replace(";3", ";")), **time) == approx([1, 2, 4])
-    with pytest.raises(parkwatt.InputError, match="line 4.*skip.*`timezone`"):
+    with pytest.raises(parkwatt.InputError, match=r"line 4.*skip.*`timezone`"):
         read(file(text), **time)
     assert read(file(text), {"timezone": "UTC+1"}, **time) == approx([1, 2, 3])
 
@@ -321,7 +326,7 @@ def test_a_workbook_is_searched_for_the_column(tmp_path):
     ]
     assert read(workbook(tmp_path, notes=[["Read me"]], data=rows)) == approx([1.234, 2.5, 3])
     path = workbook(tmp_path, north=rows[:3], south=rows)
-    with pytest.raises(parkwatt.InputError, match="'north', 'south'.*`sheet`"):
+    with pytest.raises(parkwatt.InputError, match=r"'north', 'south'.*`sheet`"):
         read(path)
     assert read(path, {"sheet": "South"}) == approx([1.234, 2.5, 3])
 
@@ -337,7 +342,7 @@ def test_a_file_is_parsed_once_for_all_its_series(file, monkeypatch):
 def test_a_table_of_records_keeps_its_line_numbers(file):
     table = read_table(file("Buses||bus;P_kW|-;kW|1;2,5||# spare|2;x1|Total;2,5"), ["bus"])
     assert (table.text("bus"), table.find("load", "p kw")) == (["1", "2"], "p kw")
-    with pytest.raises(ValueError, match="meter.csv, line 8, column 'p_kw': 'x1' is not a number"):
+    with pytest.raises(ValueError, match=r"meter.csv, line 8, column 'p_kw': 'x1' is not a number"):
         table.numbers("p_kw")
 
 
@@ -358,6 +363,6 @@ def test_blank_sunshine_is_refused_and_rounding_below_zero_is_clipped(file):
         pv = {"type": "renewable", "market": "bus", "available": "sun"}
         return run(park(3, series=series, pv=pv, grid=grid(1), load=load(5)), method="central")
 
-    with pytest.raises(parkwatt.InputError, match="meter.csv, line 3, column 'pv': no value at 2024-05-13 01:00"):
+    with pytest.raises(parkwatt.InputError, match=r"meter.csv, line 3, column 'pv': no value at 2024-05-13 01:00"):
         sunny("")
     assert power(sunny("-1e-9"), "pv") == approx([-2, 0, -2], abs=1e-7)
