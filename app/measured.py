@@ -35,7 +35,8 @@ class Measured:
         """The part that concerns some agents."""
         named = {name for owner in agents for device in job.agents[owner].values() for _, name, _ in device.series()}
         series = {name: values for name, values in self.series.items() if name in named}
-        return Measure(span, series, [(*name, level) for name, level in self.levels.items() if name[0] in agents])
+        own = set(agents)
+        return Measure(span, series, [(*name, level) for name, level in self.levels.items() if name[0] in own])
 
 
 def checked(job: Job, roster: Roster, step: int, series: Mapping[str, Any], levels: Mapping[str, Any]) -> Measured:

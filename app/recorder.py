@@ -50,6 +50,10 @@ class Recorder:
         note(self.tally.warnings, [f"{cause}, and was restarted" for cause in self.park.causes])
         self._save([self._snapshot(), *self.checkpoint.snapshots[1:]])
         self._write_agents(finished=False)
+        seats, places = self.park.seats, self.park.transport.places
+        if len(seats) > len(self.park.introductions):  # such as subproblems, which are no agent's
+            columns = {"host": [place.host for place in places], "pid": [place.pid for place in places]}
+            self.folder.write_whole("actors", {"actor": [seat.name for seat in seats], **columns})
 
     def _write(self, move: Move) -> None:
         job, roster, tally, span, decision = self.job, self.roster, self.tally, move.span, move.decision
@@ -156,7 +160,8 @@ class Recorder:
         names = self.roster.agents
         places = [self.park.transport.places[host] for host in self.roster.agent_host]
         blank = [None] * len(names)
-        self.folder.write_agents(
+        self.folder.write_whole(
+            "agents",
             {
                 "agent": names,
                 "role": [self.job.case.agents[name].role for name in names],
@@ -164,5 +169,5 @@ class Recorder:
                 "pid": [place.pid for place in places],
                 "cost": self.tally.costs.tolist() if finished else blank,
                 "payments": self.tally.payments.tolist() if finished else blank,
-            }
+            },
         )

@@ -58,7 +58,7 @@ def kills():
     warnings.simplefilter("ignore")
     errors, whole_runs, drivers, actors, restarts = [], 0, 0, 0, 0
     for seed in range(KILLS // KILLS_A_RUN):
-        case, draw = synthetic.park(1, 1, steps=400, seed=seed), random.Random(seed)
+        case, draw = synthetic.park(1, 1, steps=130, seed=seed), random.Random(seed)
         whole = parkwatt.run(case, backend="inline")
         with tempfile.TemporaryDirectory() as folder:
             path, out = Path(folder, "case.yaml"), Path(folder, "out")
@@ -66,7 +66,7 @@ def kills():
             words, passed = command("run", path, "--out", out), 0
             driver = subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
             try:
-                for step in sorted(draw.sample(range(1, 350), KILLS_A_RUN)):
+                for step in sorted(draw.sample(range(1, 90), KILLS_A_RUN)):
                     while _rows(out) < max(step, passed + 1):
                         if driver.poll() is not None:
                             raise SystemExit(f"seed {seed}: the run ended early, with status {driver.returncode}")

@@ -53,7 +53,7 @@ def make_token() -> Path | None:
     path = token_file()
     if os.environ.get("RAY_AUTH_TOKEN") or path.exists():
         return None
-    path.parent.mkdir(parents=True, exist_ok=True)
+    path.parent.mkdir(0o700, parents=True, exist_ok=True)
     with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
         file.write(secrets.token_hex(32))
     return path

@@ -22,7 +22,7 @@ COLUMNS = {
     "details": ("agent", "device", "quantity", "value"),
 }
 EXTRA_TABLES = ("bounds", "first_stage", "iterates", "scenarios")  # which only some methods write
-OTHER_FILES = ("summary.json", "agents.csv", "report.html", "study.csv", "study.json")
+OTHER_FILES = ("summary.json", "agents.csv", "actors.csv", "report.html", "study.csv", "study.json")
 STATE, LOCK = "state.bin", ".lock"
 
 
@@ -135,9 +135,10 @@ class RunFolder:
         if rows:
             self._table(name, list(rows[0])).add(row.values() for row in rows)
 
-    def write_agents(self, columns: Mapping[str, Sequence[object]]) -> None:
+    def write_whole(self, name: str, columns: Mapping[str, Sequence[object]]) -> None:
+        """A table that is replaced, not added to."""
         rows = [list(columns), *zip(*columns.values(), strict=True)]
-        replace_file(self.path / "agents.csv", "".join(label(*row) + "\n" for row in rows).encode())
+        replace_file(self.path / f"{name}.csv", "".join(label(*row) + "\n" for row in rows).encode())
 
     def write_summary(self, summary: Mapping[str, Any]) -> None:
         replace_file(self.path / "summary.json", (json.dumps(summary, indent=2, ensure_ascii=False) + "\n").encode())

@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 
+import pandas as pd
 import psutil
 import pytest
 from processes import alive, pid_of, steps_done, wait_until
@@ -59,6 +60,24 @@ def test_a_battery_that_is_killed_or_hangs_goes_on_from_its_level_and_one_that_s
             live.step()
     result = parkwatt.Result(tmp_path)
     assert (result.summary["steps"], len(result.steps), result.summary["restarts"]) == (3, 3, 3)
+
+
+@pytest.mark.filterwarnings("ignore:.*was restarted")
+def test_a_benders_subproblem_that_is_killed_in_mid_search_changes_nothing(shared_ray, tmp_path):
+    series = {"low": {"values": [0.05, 0.1, 0.1, 0.2]}, "high": {"values": [0.3, 0.35, 0.5, 0.6]}}
+    case = park(4, series=series, grid=grid([0.1, 0.15, 0.4, 0.3]), load=load(4), battery=store(10, 1, 3))
+    scenarios = [{"name": name, "probability": 0.5, "series": {"grid_buy_price": name}} for name in series]
+    case["uncertainty"], options = {"scenarios": scenarios}, {"horizon": 3, "storage": "none", "gap": 1e-6}
+    with Live(case, out=tmp_path, method="benders", **options) as live:
+        live.step()
+        victims = [pd.read_csv(tmp_path / "actors.csv").pid.iloc[-1]]
+        live._session.park.method.show = lambda _: victims and os.kill(victims.pop(), signal.SIGKILL)
+        while live.time:
+            live.step()
+    summary = parkwatt.Result(tmp_path).summary
+    assert summary["cost"] == approx(run(case, method="extensive", **options).summary["cost"], rel=1e-4)
+    assert (summary["status"], summary["restarts"]) == ("converged", 1)
+    assert summary["warnings"][0].startswith("scenarios ")
 
 
 def test_a_battery_and_then_the_driver_are_killed_and_the_resumed_run_costs_the_same(shared_ray, tmp_path):
