@@ -31,7 +31,7 @@ class Ascent(PriceRule):
     def __init__(self, exchange: Exchange) -> None:
         super().__init__(exchange)
         self.volume = np.maximum(exchange.demand, exchange.power)
-        self.level = exchange.price
+        self.level = self.latest_level = exchange.price
 
     def restart(self, prices: Array) -> None:
         """Forget earlier rounds: the function being climbed has changed."""
@@ -42,7 +42,7 @@ class Ascent(PriceRule):
 
     def rounds(self, prices: Array) -> Iterator[Iterate]:
         exchange, volume = self.exchange, self.volume
-        self.level = max(exchange.price_level(prices), 0.7 * self.level)
+        self.level = max(self.latest_level, 0.7 * self.level)
         band, recentre = Band(self.level), True
         smoothing: Smoothing | None = Smoothing(volume, band.width)
         self.restart(prices)
@@ -50,7 +50,8 @@ class Ascent(PriceRule):
             bid = exchange.quote(prices, recentre, smoothing)
             if smoothing is not None:
                 step = 1 / np.maximum(np.asarray(bid.slope), 1e-3 * volume / band.width)[:, None]
-            error = PRICE_ACCURACY * bid.pull / exchange.price_level(prices) if bid.accurate else np.inf
+            self.latest_level = exchange.price_level(prices, bid.taken)
+            error = PRICE_ACCURACY * bid.pull / self.latest_level if bid.accurate else np.inf
             self.volume = np.maximum(np.minimum(bid.taken, bid.taken - bid.net).mean(axis=1), 0.3 * exchange.power)
             yield Iterate(prices, bid.net, bid.taken, error, step * bid.net)
 

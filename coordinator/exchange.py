@@ -60,8 +60,10 @@ class Exchange:
         np.add.at(total, np.concatenate(self.rows), np.concatenate(parts))
         return total
 
-    def price_level(self, prices: Array) -> float:
-        """A typical price, not swayed by one scarce market, and never 0."""
+    def price_level(self, prices: Array, taken: Array | None = None) -> float:
+        """A typical price, never 0, and not swayed by one scarce market, nor by idle ones, whose prices mean little."""
+        if taken is not None and (traded := taken > self.idle).any():
+            prices = prices[traded]
         sizes = np.sort(np.abs(prices), axis=None)
         typical = max(sizes[len(sizes) // 2], 1e-2 * sizes[-1]) if len(sizes) else 0.0
         return float(max(typical, 1e-3 * self.price))

@@ -89,7 +89,11 @@ class Interior(Responder):
         stiffness = form.quadratic + (self.multiplier / self.slack).sum(axis=0)
         self.theta = form.free / (stiffness + PRIMAL_DAMPING * level * form.weight / form.size**2)
         self.gradient = form.quadratic * self.x + form.linear + form.transposed @ self.prices
-        self.push = np.subtract(*(self.weights / self.slack))
+        # A variable that the markets hold on its limit leaves the barrier no room, and would be pushed ever harder.
+        barrier = np.vdot(self.slack, self.multiplier) / max(self.weights.sum(), 1e-300)
+        hardest = (level * form.weight / form.size + np.abs(form.linear)) / barrier
+        self.pushes = np.fmin(self.weights / self.slack, hardest)
+        self.push = self.pushes[0] - self.pushes[1]
         self.net = form.matrix @ self.x + form.offset - form.matrix @ (self.theta * self.gradient)
         self.lean = form.matrix @ (self.theta * self.push)
         self.slopes = self.schur.slopes(self.theta, DUAL_DAMPING / level * form.give)
@@ -103,7 +107,7 @@ class Interior(Responder):
         dx, change = self._direction(message.move, message.barrier)
         # Both are changes relative to the present value, so below −1 is past the limit.
         slack = SIDES * dx / self.slack * self.limited
-        centre = np.where(self.limited, message.barrier * self.weights / (self.slack * self.multiplier), 1.0)
+        centre = np.where(self.limited, message.barrier * self.pushes / self.multiplier, 1.0)
         multiplier = centre - 1 - slack
         worst = np.minimum(slack, multiplier)
         blocked = float(np.vdot(self.weights, np.clip(-1 - worst, 0, 10)))

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from ...protocols.wire import Array
 from ..program import Program, Solution
 from . import clarabel, solve
+from .active_set import ActiveSet
 
 SETTINGS = {
     "verbose": False,
@@ -23,24 +24,32 @@ SETTINGS = {
     "max_iter": 4000,
 }
 SOLVED = int(osqp.SolverStatus.OSQP_SOLVED)
+SLOW = 4000  # iterations times variables; below this, OSQP beats any loop in Python
 
 
 class WarmQp:
-    """Solves one well-scaled program again and again. What OSQP cannot finish, and any cone, goes to Clarabel."""
+    """Solves one well-scaled program again and again. What OSQP cannot finish, and any cone, goes to Clarabel.
+
+    Once OSQP has been slow, as it is for a store over many steps, the last solution's active set is tried first.
+    """
 
     def __init__(self) -> None:
         self.solver: osqp.OSQP | None = None
         self.program: Program | None = None
+        self.slow = False
+        self.active_set: ActiveSet | None = None
+        self.last: tuple[Array, Array] | None = None  # a solution as a point of `ActiveSet`, and its costs
 
     def load(self, program: Program) -> None:
         """Take new numbers. OSQP is set up again only if the matrix has another pattern."""
-        old, self.program = self.program, program
+        old, self.program, self.active_set = self.program, program, None
         if program.cones is not None or not len(program.linear):
-            self.solver = None
+            self.solver, self.slow = None, False
             return
         matrix, size = program.matrix, len(program.linear)
         low, high = np.concatenate([program.low, program.lower]), np.concatenate([program.high, program.upper])
         if self.solver is None or old is None or not _same_pattern(old.matrix, matrix):
+            self.last = None
             numbered = sp.csr_array((np.arange(1.0, matrix.nnz + 1), matrix.indices, matrix.indptr), matrix.shape)
             stacked = sp.csc_matrix(sp.vstack([numbered, (matrix.nnz + 1) * sp.eye_array(size)]))
             stacked.sort_indices()
@@ -54,14 +63,28 @@ class WarmQp:
 
     def solve(self, linear: Array) -> Solution:
         assert self.program is not None
-        rows = len(self.program.low)
-        if not len(linear):
+        size = len(linear)
+        if not size:
             return solve(self.program, linear)
+        if self.slow and self.last is not None:
+            self.active_set = self.active_set or ActiveSet(self.program)
+            point = self.active_set.solve(linear, *self.last)
+            if point is not None:
+                self.last = point, linear.copy()
+                return Solution("optimal", point[:size], -point[size:])
+        solution = self._iterate(linear)
+        if self.slow and solution.status == "optimal":
+            self.last = np.concatenate([solution.x, -solution.duals]), linear.copy()
+        return solution
+
+    def _iterate(self, linear: Array) -> Solution:
+        assert self.program is not None
         if self.solver is not None:
             self.solver.update(q=linear)
             found = self.solver.solve(raise_error=False)
+            self.slow = self.slow or found.info.iter * len(linear) > SLOW
             if found.info.status_val == SOLVED:
-                return Solution("optimal", found.x, -found.y[:rows])
+                return Solution("optimal", found.x, -found.y[: len(self.program.low)])
         solution = clarabel.solve(replace(self.program, linear=linear))
         if self.solver is not None and solution.status == "optimal":
             on_bounds = self.program.matrix.T @ solution.duals - linear - self.program.quadratic * solution.x

@@ -32,11 +32,11 @@ class Admm(PriceRule):
     def __init__(self, exchange: Exchange) -> None:
         super().__init__(exchange)
         self.volume = np.maximum(exchange.demand, exchange.power)
-        self.level = exchange.price
+        self.level = self.latest_level = exchange.price
 
     def rounds(self, prices: Array) -> Iterator[Iterate]:
         exchange, volume = self.exchange, self.volume
-        self.level = max(exchange.price_level(prices), 0.7 * self.level)
+        self.level = max(self.latest_level, 0.7 * self.level)
         penalty, memory = Penalty(self.level), Anderson()
         smoothing: Smoothing | None = Smoothing(volume, penalty.band)
         weights, offset = np.zeros(0), np.zeros_like(prices)
@@ -46,7 +46,8 @@ class Admm(PriceRule):
                 slope = np.asarray(bid.slope)[:, None]
                 stuck, slope = slope == 0, np.where(slope > 0, slope, volume[:, None] / penalty.band)
             step = bid.net / slope
-            error = PRICE_ACCURACY * bid.pull / exchange.price_level(prices) if bid.accurate else np.inf
+            self.latest_level = exchange.price_level(prices, bid.taken)
+            error = PRICE_ACCURACY * bid.pull / self.latest_level if bid.accurate else np.inf
             self.volume = np.maximum(np.minimum(bid.taken, bid.taken - bid.net).mean(axis=1), 0.3 * exchange.power)
             yield Iterate(prices, bid.net, bid.taken, error, step)
 

@@ -14,6 +14,7 @@ from .admm import Admm
 LEAST_CENTRING, MOST_CENTRING = 0.01, 0.5  # σ: the next barrier over the present one
 CAUTION = 3.0  # σ for each unit of the last step that limits blocked
 DAMPING = 1e-10
+SMALL = 1e-11  # of the price level: a barrier that falls fast below this only feeds rounding errors
 PRICE_ACCURACY = 10  # online, a store's flow, and so the cost, is this much more sensitive than the price
 BREACH = 1e-7  # what the agents' own audit lets pass, with room to spare
 NEARLY = 1e3  # within this factor of the target, the next round is likely the last
@@ -35,12 +36,13 @@ class Newton(PriceRule):
         super().__init__(exchange)
         # Too large a size costs a round or two, and too small a one many; any market may carry the whole demand.
         self.volume = np.full(len(exchange.markets), max(float(exchange.demand.sum()), exchange.power))
-        self.level, self.warm = exchange.price, False
+        self.level = self.latest_level = exchange.price
+        self.warm = False
         self.clearing: Clearing | None = None
         self.last_resort = Admm(exchange)
 
     def rounds(self, prices: Array) -> Iterator[Iterate]:
-        self.level = max(self.exchange.price_level(prices), 0.7 * self.level)
+        self.level = max(self.latest_level, 0.7 * self.level)
         warm, self.warm, volume = self.warm, True, self.volume
         yield from self._descend(prices, volume, warm, careful=False)
         yield from self._descend(prices, volume, warm=False, careful=True)
@@ -55,20 +57,24 @@ class Newton(PriceRule):
         if self.clearing is None or not self.clearing.fits(exchange, replies):
             self.clearing = Clearing(exchange, replies)
         clearing, centring, closing = self.clearing, 0.04 if warm else 0.3, False
-        yield self._iterate(prices, replies, level)[0]
+        long = exchange.span.steps > 1  # then stores tie the steps together, and haste costs more
+        iterate, _ = self._iterate(prices, replies)
+        yield iterate
         for _ in range(CAREFUL_ROUNDS // 2 if careful else BOLD_ROUNDS):
             aim, lean = clearing.solve(replies, DAMPING * volume / level)
             weight = sum(reply.weight for reply in replies) or 1.0
-            barrier = centring * sum(reply.gap for reply in replies) / weight
+            barrier = sum(reply.gap for reply in replies) / weight
+            barrier *= centring if barrier > SMALL * level else max(centring, 0.3)
             move, aimed = aim + barrier * lean, prices + clearing.of_markets(aim)
             if not np.abs(clearing.of_markets(move)).max(initial=barrier) < RUNAWAY * self.level:
                 return
-            level = min(exchange.price_level(aimed), 1e3 * self.level)
+            level = min(exchange.price_level(aimed, iterate.taken), 1e3 * self.level)
             step = Advance(aim, move, barrier, level, 0.0 if careful else None)
             replies = self._advance(clearing, step, aimed if closing else None)
-            iterate, distance = self._iterate(aimed, replies, level)
+            iterate, distance = self._iterate(aimed, replies)
             if distance < 1e-2:
                 self.volume = np.maximum(iterate.taken.max(axis=1), exchange.power)
+                self.latest_level = level
             yield iterate
             closing = distance < NEARLY * self.target
             if careful:
@@ -80,7 +86,7 @@ class Newton(PriceRule):
                 move, centring = length * move, min(max((1 - length) ** 2, 0.1), MOST_CENTRING)
             else:
                 blocked = sum(reply.blocked for reply in replies) / weight
-                centring = min(max(CAUTION * blocked, LEAST_CENTRING), MOST_CENTRING)
+                centring = min(max(CAUTION * blocked, LEAST_CENTRING), MOST_CENTRING) * (1.8 if long else 1)
             prices = prices + clearing.of_markets(move)
 
     def _advance(self, clearing: Clearing, step: Advance, closing: Array | None = None) -> list[Sensitivity]:
@@ -90,11 +96,12 @@ class Newton(PriceRule):
 
         return self.exchange.ask(share, closing)
 
-    def _iterate(self, prices: Array, replies: Sequence[Sensitivity], level: float) -> tuple[Iterate, float]:
+    def _iterate(self, prices: Array, replies: Sequence[Sensitivity]) -> tuple[Iterate, float]:
         """The agents' trial, and its distance from the end if their own equations are let off."""
         exchange, trials = self.exchange, [reply.trial for reply in replies]
         net, taken = exchange.total(trial.net for trial in trials), exchange.total(trial.taken for trial in trials)
         breach = float(np.max([trial.breach for trial in trials]))
+        level = exchange.price_level(prices, taken)
         error = float(np.max([trial.error for trial in trials])) / level * (1 if exchange.span.plan else PRICE_ACCURACY)
         error = float(np.max([error, breach]))
         distance = exchange.distance(net, taken, error)
