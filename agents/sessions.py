@@ -108,9 +108,11 @@ def stays(sessions: list[Session] | SessionFile, setting: Setting) -> Stays:
     kept = np.flatnonzero(end > start)
     kept = kept[np.argsort(start[kept], kind="stable")]
     share = (end - start)[kept] / (last - first)[kept]
-    if not len(kept):
+    # Sessions of every day are bound to be cut somewhere, which is no news.
+    dated = not isinstance(sessions, list) or any(not CLOCK.fullmatch(session.arrive) for session in sessions)
+    if dated and not len(kept):
         setting.warn(f"no session falls between {edges[0].isoformat()} and {edges[-1].isoformat()}")
-    elif cut := int((share < 1).sum()):
+    elif dated and (cut := int((share < 1).sum())):
         setting.warn(f"{cut} of the sessions reach outside the run, and ask only for their time's share of the energy")
     free_from: list[float] = []
     lanes = []

@@ -70,7 +70,7 @@ class Comparison:
         note = "A run that ends with less in store has spent energy that its cost does not show."
         sections = [
             Section("Side by side", [Sheet(("", *self.names), self.figures())], [note]),
-            Section("Who gains", [self._accounts()], ["What each pays in all: in the park, and for its own devices."]),
+            Section("Who gains", [self._accounts()], ["What each pays in all; a negative change is a gain."]),
             Section("Over time", self._plots()),
         ]
         return Page("Runs compared", span_words(self.first), sections, tiles, self.cautions())
@@ -94,7 +94,7 @@ class Comparison:
         scale = np.nanmax(table.abs().to_numpy(), initial=0)
         others = [index for index, obstacle in enumerate(self.obstacles) if index and not obstacle]
         rows = [
-            [name or "no role", *(money(value, scale) for value in row)]
+            [name, *(money(value, scale) for value in row)]
             + [money(np.nan_to_num(row[index]) - np.nan_to_num(row[0]), scale, signed=True) for index in others]
             for name, row in zip(table.index, table.to_numpy(), strict=True)
         ]

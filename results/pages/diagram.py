@@ -47,9 +47,14 @@ def diagram(ports: pd.DataFrame) -> Diagram:
     by_role, by_carrier = ports["agent"].nunique() > ROWS, ports["market"].nunique() > BUSES
     size = ports["gives"] + ports["takes"]
     ports = ports.assign(
-        wire=largest(ports["role" if by_role else "agent"].replace("", "no role"), size, ROWS),
+        wire=largest(ports["role" if by_role else "agent"], size, ROWS),
         bus=largest(ports["carrier" if by_carrier else "market"], size, BUSES),
     )
+    # A link between two markets that share a bar neither gives to it nor takes from it.
+    alike = ports.groupby(["agent", "device", "bus"], sort=False)
+    sums = alike[["gives", "takes"]].transform("sum")
+    kept = 1 - sums.rdiv(sums.min(axis=1) * (alike["market"].transform("size") > 1), axis=0).fillna(0)
+    ports[["gives", "takes"]] *= kept
     carriers = list(ports["carrier"].unique())
     buses = []
     for name, own in ports.groupby("bus", sort=False):

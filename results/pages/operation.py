@@ -1,20 +1,17 @@
 """What the park did: its diagram, dispatch, prices, stores, and whatever else its devices recorded."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
 from ...protocols.wire import Array
 from ..record import summed
 from .diagram import diagram, largest
-from .page import Choice, Plot, Section
-from .reading import Run, held
+from .page import Choice, Plot, Section, amount
+from .reading import INDEX, Run, held, stems
 from .traces import COLOURS, LINES, Trace, axis, colour, line, lines_or_band, literal, numbers
 
 PLOTS = 8  # in one section, side by side
 MENU = 24  # more in a menu
-INDEX = re.compile(r"(?<=.)([ _.\-]*\d+|\[.*\]|:.*)$")
 # What the built-in devices record. The first that a quantity's name starts with gives its plot, and the unit.
 KINDS = {
     **dict.fromkeys(("voltage error", "voltage"), "p.u."),
@@ -47,14 +44,19 @@ def operation(run: Run) -> list[Section]:
     takes, gives = np.nan_to_num(found.above["power"]), np.nan_to_num(found.below["power"])
     ports = found.keys.assign(
         role=found.keys["agent"].map(dict(zip(run.agents["agent"], run.agents["role"], strict=True))).fillna(""),
-        stem=_stems(found.keys["device"]),
+        stem=stems(found.keys["device"]),
         carrier=found.keys["market"].map(run.summary.markets).fillna(""),
         gives=run.energy(gives),
         takes=run.energy(takes),
     )
+    ports = ports.assign(
+        by_device=_names(ports["agent"], ports["device"]),
+        by_owner=_names(ports["agent"], ports["stem"]),
+        by_role=_names(ports["role"], ports["stem"]),
+    )
     key = f"Figures are {run.energy_unit} over the span shown: ▶ given to a market, ◀ taken from it."
     return [
-        Section("The park", [diagram(ports)], [f"Each upright bar is a market, and each box an owner. {key}"]),
+        Section("The park", [diagram(ports)], [f"Upright bars are markets, and boxes are owners. {key}"]),
         _dispatch(run, ports, gives, takes),
         _prices(run),
         _stores(run, ports),
@@ -66,22 +68,28 @@ def _dispatch(run: Run, ports: pd.DataFrame, gives: Array, takes: Array) -> Sect
     note = "Above the line, what is given to a market; below it, what is taken. The two sides mirror each other."
     markets = ports.groupby("market", sort=False)["takes"].sum()
 
+    rows = ports.groupby("market").indices
+
     def of_market(market: str) -> Plot:
-        own = (ports["market"] == market).to_numpy()
-        return _stack(run, market, ports[own], gives[own], takes[own])
+        own = rows[market]
+        return _stack(run, market, ports.iloc[own], gives[own], takes[own])
 
     if len(markets) <= PLOTS:
         return Section("Dispatch", [of_market(market) for market in markets.index], [note])
     blocks: list[Plot | Choice] = []
     for carrier in ports.groupby("carrier")["takes"].sum().nlargest(PLOTS - 1).index:
         own = (ports["carrier"] == carrier).to_numpy()
+        if len(named := ports["market"][own].unique()) == 1:
+            blocks.append(of_market(named[0]))
+            markets = markets.drop(named[0])
+            continue
         # A link between two markets of one carrier neither gives nor takes any of it.
         device = ports[own].groupby(["agent", "device"], sort=False).ngroup().to_numpy()
         given, taken = (summed(device, side[own], device.max() + 1) for side in (gives, takes))
         passed = np.minimum(given, taken) * (np.bincount(device) > 1)[:, None]
         devices = ports[own].drop_duplicates(["agent", "device"])
         blocks.append(_stack(run, f"All {carrier} markets together", devices, given - passed, taken - passed))
-    menu = f"The {MENU} largest of {len(markets):,} markets" if len(markets) > MENU else "One market"
+    menu = f"One of the {MENU} largest markets" if len(markets) > MENU else "One market"
     return Section("Dispatch", [*blocks, Choice(menu, [of_market(m) for m in markets.nlargest(MENU).index])], [note])
 
 
@@ -89,7 +97,7 @@ def _stack(run: Run, title: str, ports: pd.DataFrame, gives: Array, takes: Array
     size = (gives + takes).sum(axis=1)
     noise = 1e-6 * size.sum()
     busy = size > noise
-    layer, names = pd.factorize(_layers(ports[busy], size[busy]))
+    layer, names = pd.factorize(_layers(ports, size * busy)[busy])
     traces: list[Trace] = []
     for side, flows in (("given", gives), ("taken", -takes)):
         for index, row in enumerate(summed(layer, flows[busy], len(names))):
@@ -104,28 +112,30 @@ def _stack(run: Run, title: str, ports: pd.DataFrame, gives: Array, takes: Array
 
 def _layers(ports: pd.DataFrame, size: Array) -> pd.Series:
     """A name for each port: the finest that leaves few enough to tell apart by colour."""
-    if ports.empty:
-        return ports["agent"]
-    role = ports["role"].where(ports["role"] != "", _stems(ports["agent"]))
-    finest = _names(ports["agent"], ports["device"])
-    for names in (finest, _names(ports["agent"], ports["stem"]), _names(role, ports["stem"])):
-        if names.nunique() <= len(COLOURS):
+    finest = ports["by_device"]
+    for names in (finest, ports["by_owner"], ports["by_role"]):
+        if names[size > 0].nunique() <= len(COLOURS):
             break
-    names = largest(names, pd.Series(size, names.index), len(COLOURS))
-    members = names.map(finest.groupby(names).nunique())
-    return finest.where(members == 1, names + members.map(" ({:,})".format))
+    else:
+        names = largest(names, pd.Series(size, names.index), len(COLOURS))
+    members = names.value_counts()
+    labels = {name: f"{name} ({count:,})" for name, count in members[members > 1].items()}
+    return names.map(labels).fillna(finest) if labels else finest
 
 
 def _prices(run: Run) -> Section:
     found = run.condense("prices", ("market",), ("price",))
     carriers, prices = found.keys["market"].map(run.summary.markets).fillna(""), held(found.mean("price"))
-    plots = []
+    plots, flat = [], []
     for carrier in carriers.unique()[:PLOTS]:
         own = (carriers == carrier).to_numpy()
+        if np.ptp(prices[own]) <= 1e-4 * np.abs(prices[own]).max():
+            flat.append(f"The price of {carrier} is {amount(prices[own].mean())} {run.price_unit} throughout.")
+            continue
         traces = lines_or_band(found.keys["market"][own].tolist(), run.x(), prices[own], "markets", "hv")
         plots.append(_over_time(run, f"Price of {carrier}", traces, run.price_unit, from_zero=True))
     note = "What one more unit taken from a market would cost the park. Linked markets differ where a link is full."
-    return Section("Prices", plots, [note])
+    return Section("Prices", plots, [note, *flat])
 
 
 def _stores(run: Run, ports: pd.DataFrame) -> Section:
@@ -144,6 +154,8 @@ def _stores(run: Run, ports: pd.DataFrame) -> Section:
         _over_time(run, "Level", traces, run.energy_unit, from_zero=True),
         _over_time(run, "Multiplier λ", multipliers, run.price_unit, from_zero=True),
     ]
+    if not np.nan_to_num(found.mean("multiplier")).any():
+        return Section("Stores", plots[:1], ["The multipliers λ are 0: energy left past the horizon had no worth."])
     note = (
         "λ is minus the worth of one more unit in store. "
         "Losses aside, a store charges while its market's price is under −λ, and discharges while it is over."
@@ -167,7 +179,10 @@ def _details(run: Run) -> Section:
             names = keys["quantity"][own] if names.nunique() == 1 else _names(names, keys["quantity"][own])
         words = kind.replace("_", " ")
         unit = KINDS[kind].format(**units) if kind in KINDS else words
-        traces = lines_or_band(names.tolist(), run.x(), values[own], "series", "hv")
+        if len(names) > LINES and KINDS.get(kind) in ("{power}", "{power}h", "{money}"):
+            traces = [line(f"all {len(names):,} together", 0, run.x(), values[own].sum(axis=0), "hv")]
+        else:
+            traces = lines_or_band(names.tolist(), run.x(), values[own], "series", "hv")
         plots.append(_over_time(run, TITLES.get(kind, words[:1].upper() + words[1:]), traces, unit))
     blocks = plots if len(plots) <= PLOTS else [*plots[: PLOTS - 1], Choice("More", plots[PLOTS - 1 :])]
     return Section("Details", blocks, ["What the devices recorded besides their flows, from details.csv."])
@@ -186,8 +201,3 @@ def _over_time(run: Run, title: str, traces: list[Trace], unit: str, note: str =
 
 def _names(owners: pd.Series, parts: pd.Series) -> pd.Series:
     return owners.where(owners == parts, owners + " · " + parts)
-
-
-def _stems(names: pd.Series) -> pd.Series:
-    """Names without their trailing index: "charger_7" gives "charger"."""
-    return names.map({name: INDEX.sub("", name) if not name.isdigit() else name for name in names.unique()})

@@ -1,6 +1,7 @@
 """A run's tables boiled down to what a plot can show, in memory that does not grow with the run's length."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ from .traces import Trace
 POINTS = 750  # along a time axis
 CELLS = 1_000_000  # agents times points
 CHUNK_ROWS = 500_000
+INDEX = re.compile(r"(?<=.)([ _.\-]*\d+|\[.*\]|:.*)$")
 BUCKET_HOURS = (0.25, 0.5, 1, 2, 3, 24, 168)  # 6 or 12 hours would draw day and night as a saw
 
 
@@ -92,6 +94,8 @@ class Run:
         self.money = summary.currency or "money"
         self.price_unit = f"{summary.currency} per {self.energy_unit}".strip()
         self.agents = self.table("agents", ("agent", "role", "host"), ("cost", "payments"))
+        plain = self.agents["role"].isin(["agent", ""])  # with no role given, like names stand for one
+        self.agents["role"] = self.agents["role"].mask(plain, stems(self.agents["agent"][plain]))
         self.steps = self.table("steps", ("time", "converged"), ("cost", "rounds", "messages", "bytes"))
         self.probability: pd.Series | None = None
         if "scenario" in self.steps:
@@ -193,6 +197,11 @@ class Run:
 def unescaped(word: str) -> str:
     """A name without the apostrophe that keeps a spreadsheet from running it."""
     return word[1:] if word.startswith("'") and cell(word[1:]) == cell(word).replace("'", "", 1) else word
+
+
+def stems(names: pd.Series) -> pd.Series:
+    """Names without their trailing index: "charger_7" gives "charger"."""
+    return names.map({name: INDEX.sub("", name) if not name.isdigit() else name for name in names.unique()})
 
 
 def held(rows: Array) -> Array:

@@ -77,8 +77,8 @@ def _remarks(run: Run) -> list[str]:
         shown = f"{counted(len(run.times), 'step')} from {run.times[0]:%Y-%m-%d %H:%M}"
         remarks.append(f"The diagram and plots show {shown}. Costs and totals are those of the whole run.")
     if run.size > 1:
-        closer = "`parkwatt report DIR --from TIME --to TIME` shows a part step by step"
-        remarks.append(f"Each point of a plot is the mean over {_length(run.size * run.summary.hours)}; {closer}.")
+        closer = "To see a part step by step: parkwatt report DIR --from TIME --to TIME"
+        remarks.append(f"Each point of a plot is the mean over {_length(run.size * run.summary.hours)}. {closer}")
     if len(run.times) and len(set(run.times.tz_localize(None) - run.times.tz_convert(None))) > 1:
         remarks.append(f"The clocks change in this span, so plots keep to UTC{run.times[0].isoformat()[-6:]}.")
     if run.probability is not None:
@@ -90,12 +90,11 @@ def _money(run: Run) -> Section:
     agents = run.agents.fillna({"cost": 0.0, "payments": 0.0}).sort_values("payments", ascending=False, kind="stable")
     note = (
         f"In {run.summary.currency or 'the money of the prices'}. Owners pay each other at market prices. "
-        "Own cost is what an owner's devices cost, outside purchases included, less their benefits. "
-        "A negative figure is an earning."
+        "Own cost is outside purchases and running costs, less benefits. Negative means earned."
     )
     if len(agents) <= AGENTS:
         return Section("Who pays and who earns", [_accounts(agents, "agent", "role")], [note])
-    names = largest(agents["role"].replace("", "no role"), agents["payments"].abs(), AGENTS)
+    names = largest(agents["role"], agents["payments"].abs(), AGENTS)
     roles = agents.groupby(names).agg(agents=("agent", "size"), payments=("payments", "sum"), cost=("cost", "sum"))
     roles = roles.reset_index().sort_values("payments", ascending=False)
     roles["agents"] = roles["agents"].map("{:,}".format)
@@ -112,7 +111,9 @@ def _accounts(table: pd.DataFrame, name: str, beside: str, title: str = "") -> S
         for first, second, paid, cost in table[[name, beside, "payments", "cost"]].itertuples(index=False)
     ]
     shares = table["payments"] / max(table["payments"].abs().max(), 1e-4 * scale, 1e-12)
-    return Sheet((name, beside, "pays in the park", "own cost", "in all"), rows, title, 2, shares.tolist())
+    return Sheet(
+        (name, beside, "pays in the park", "own cost", "in all"), rows, title, 2, [] if title else shares.tolist()
+    )
 
 
 def _scenarios(run: Run) -> Section:

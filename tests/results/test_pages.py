@@ -58,7 +58,7 @@ def test_a_page_opens_with_the_answer_and_plots_the_dispatch(tmp_path):
     text, found = words(page), plots(page)
     # 9 kWh at 0.10 and 1 at 0.30. The load pays 0.50 + 1.50, and the battery earns 4 · 0.20.
     assert text.index("Cost 1.20 EUR") < text.index("every step converged") < text.index("load 2.00 0 2.00")
-    assert "battery −0.80 0 −0.80" in text
+    assert "battery battery −0.80 0 −0.80" in text
     assert found["bus"]["grid"][:2] == approx([9, 1])
     assert found["bus"]["battery"][:2] == approx([-4, 4])
     assert found["Price of power"]["bus"][:2] == approx([0.1, 0.3])
