@@ -81,18 +81,17 @@ class Host:
         self._carry_out(message.span)
         for name, values in message.series.items():
             fleet.table[fleet.series_rows[name], start : start + len(values)] = values
-        levels = {(agent, store): level for agent, store, level in message.levels}
+        levels = {(agent, name): level for agent, name, level in message.levels}
+        labels = [(fleet.agents[owner], name) for owner, name in zip(fleet.owner, fleet.names, strict=True)]
         for group, own in zip(fleet.groups, self.state, strict=True):
             if levels and "level" in own:
                 own["level"] = own["level"].copy()
                 for row, device in enumerate(group.positions):
-                    name = fleet.agents[fleet.owner[device]], fleet.names[device]
-                    own["level"][row] = levels.get(name, own["level"][row])
+                    own["level"][row] = levels.get(labels[device], own["level"][row])
         hello = introduce(fleet.formulate(message.span, self.state))
         for device, share in zip(hello.store_device, hello.stores.share, strict=True):
-            name = fleet.agents[fleet.owner[device]], fleet.names[device]
-            if name in levels and share > 1 + 1e-9:
-                raise InputError(f"levels: {'.'.join(name)}: {levels[name]:g} is above its capacity")
+            if (store := labels[device]) in levels and share > 1 + 1e-9:
+                raise InputError(f"levels: {'.'.join(store)}: {levels[store]:g} is above its capacity")
         return hello
 
     def _responder(self, kind: type[Responder]) -> Responder:

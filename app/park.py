@@ -172,7 +172,8 @@ class Park:
                     how = silent if seat in failure.hung else "died"
                     cause = f"{self.seats[seat].name} {how} at {when(self.job, self.step)}"
                     if deaths[seat] > MOST_DEATHS or hangs[seat] > MOST_HANGS:
-                        raise AgentLostError(f"{cause}, and restarting it did not help") from None
+                        hint = " (if it is only slow, raise --timeout)" if seat in failure.hung else ""
+                        raise AgentLostError(f"{cause}, and restarting it did not help{hint}") from None
                     self.causes.append(cause)
 
     def _decide(self, span: Span, known: Measured, news: bool) -> Decision:

@@ -52,8 +52,8 @@ class Recorder:
         self._write_agents(finished=False)
         seats, places = self.park.seats, self.park.transport.places
         if len(seats) > len(self.park.introductions):  # such as subproblems, which are no agent's
-            columns = {"host": [place.host for place in places], "pid": [place.pid for place in places]}
-            self.folder.write_whole("actors", {"actor": [seat.name for seat in seats], **columns})
+            hosts, pids = [place.host for place in places], [place.pid for place in places]
+            self.folder.write_whole("actors", {"actor": [seat.name for seat in seats], "host": hosts, "pid": pids})
 
     def _write(self, move: Move) -> None:
         job, roster, tally, span, decision = self.job, self.roster, self.tally, move.span, move.decision

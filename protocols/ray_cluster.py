@@ -116,7 +116,8 @@ def keep(node: Any) -> None:
 
 @contextmanager
 def _node(ip: str, resources: dict[str, int], settings: Mapping[str, str], head: bool, **more: Any) -> Iterator[Any]:
-    ray, started = import_ray(), []
+    ray = import_ray()
+    started: list[Any] = []
 
     def shutdown() -> None:
         for node in started:

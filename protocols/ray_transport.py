@@ -80,6 +80,8 @@ class RayTransport(Transport):
             self._hang_up()
             for seat in lost:
                 self._end(seat)
+                if seat in self._processes:  # a hung process does not hear Ray
+                    watchdog.end([self._processes.pop(seat)])
             try:
                 self._place(deadline)
                 self._build()
@@ -176,5 +178,3 @@ class RayTransport(Transport):
         actor, self.actors[seat] = self.actors[seat], None
         if actor is not None:
             self._ray.kill(actor)
-        if seat in self._processes:  # a stopped process does not hear Ray
-            watchdog.end([self._processes.pop(seat)])

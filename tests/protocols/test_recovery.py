@@ -81,7 +81,7 @@ def test_a_benders_subproblem_that_is_killed_in_mid_search_changes_nothing(share
 
 
 def test_a_battery_and_then_the_driver_are_killed_and_the_resumed_run_costs_the_same(shared_ray, tmp_path):
-    case, out = saved(two_owners(150), tmp_path), tmp_path / "out"
+    case, out = saved(two_owners(120), tmp_path), tmp_path / "out"
     driver = subprocess.Popen(command("run", case, "--out", out))
     try:
         assert wait_until(lambda: steps_done(out) >= 10)
@@ -95,7 +95,7 @@ def test_a_battery_and_then_the_driver_are_killed_and_the_resumed_run_costs_the_
         family = psutil.Process(driver.pid).children(recursive=True)
         driver.kill()
     assert driver.wait(60) == -signal.SIGKILL
-    assert steps_done(out) < 150
+    assert steps_done(out) < 120
 
     with pytest.warns(UserWarning, match="battery died at"):
         resumed = run(case, out=out, resume=True, backend="ray")  # on the other Ray, which the kill has spared

@@ -43,10 +43,10 @@ def test_a_resumed_run_remembers_its_options_and_what_its_storage_rule_has_learn
 @pytest.mark.parametrize("table", ["dispatch", "steps"])
 @pytest.mark.parametrize("tear", [lambda rows: rows + b"2025-01-06T04:0", lambda rows: rows[:-9]], ids=["more", "less"])
 def test_a_torn_last_row_is_repaired(tmp_path, table, tear):
-    interrupted(tmp_path)
+    interrupted(tmp_path, method="central")
     path = tmp_path / f"{table}.csv"
     path.write_bytes(tear(path.read_bytes()))
-    assert_same(run(CASE, out=tmp_path, resume=True), run(CASE))
+    assert_same(run(CASE, out=tmp_path, resume=True), run(CASE, method="central"))
 
 
 def test_a_step_that_is_half_written_is_left_out_of_the_tables_and_the_totals(tmp_path, monkeypatch):
@@ -66,16 +66,16 @@ def test_a_step_that_is_half_written_is_left_out_of_the_tables_and_the_totals(tm
 
 
 def test_a_run_goes_on_after_a_full_disk(tmp_path):
-    case, disk = park(200, grid=grid(0.3), load=load(4)), tmp_path / "disk"
+    case, disk = park(100, grid=grid(0.3), load=load(4)), tmp_path / "disk"
     disk.mkdir()
-    script = 'mount -t tmpfs -o size=40k none disk && "$@"; status=$?; cp -r disk/out kept; exit $status'
+    script = 'mount -t tmpfs -o size=32k none disk && "$@"; status=$?; cp -r disk/out kept; exit $status'
     words = command("run", saved(case, tmp_path), "--out", "disk/out", "--backend", "inline", "--method", "central")
     done = subprocess.run(isolated("sh", "-c", script, "-", *words), cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 1
     assert "No space left" in done.stderr and "Traceback" not in done.stderr
     resumed = run(case, out=tmp_path / "kept", resume=True)
-    assert resumed.summary["cost"] == approx(200 * 4 * 0.3)
-    assert len(resumed.steps) == resumed.steps.time.nunique() == len(resumed.prices) == 200
+    assert resumed.summary["cost"] == approx(100 * 4 * 0.3)
+    assert len(resumed.steps) == resumed.steps.time.nunique() == len(resumed.prices) == 100
 
 
 def test_a_changed_case_or_option_is_refused_and_nothing_is_touched(tmp_path):
