@@ -4,13 +4,14 @@ import re
 from typing import Annotated, Any, Literal, Self
 
 import pandas as pd
-from pydantic import Field, PrivateAttr, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, model_validator
 
 from ..agents.fields import Strict
 from ..protocols.errors import suggestion
 from .agent import Agent
 from .clock import Time
 from .limits import MOST_AGENTS, too_many
+from .offers import check_offers
 from .options import Options
 from .series import Series, on_steps
 from .source import Misplaced, Place, Source
@@ -20,7 +21,7 @@ from .uncertainty import Uncertainty
 class Case(Strict):
     """A park, the span to run it over, and its data. See docs/case-format.md."""
 
-    format: Literal[1] = 1
+    format: Annotated[Literal[1], BeforeValidator(lambda given: 1 if given == "1" else given)] = 1
     name: str | None = None
     unit: Literal["kW", "MW"]
     currency: str = ""
@@ -83,6 +84,7 @@ class Case(Strict):
             self._know("markets", market, ["run", "price_bounds", market])
         for place, name in self.uncertainty.series_named() if self.uncertainty else ():
             self._know("series", name, ["uncertainty", *place])
+        check_offers(self.agents)
         return self
 
     def _know(self, section: str, name: str, place: Place) -> None:

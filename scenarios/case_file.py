@@ -3,14 +3,13 @@
 import gc
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from ..protocols.errors import InputError, suggestion
 from . import bundled
 from .document import read_document
-from .limits import MOST_AGENTS, too_many
+from .oversize import refuse_oversize
 from .source import Source
 
 if TYPE_CHECKING:
@@ -30,8 +29,7 @@ def load_case(case: "Case | Mapping[str, Any] | str | Path") -> "Case":
             given, source = dict(case) if isinstance(case, Mapping) else case, Source()
         if isinstance(given, dict):
             given.pop("$schema", None)  # for editors
-        if isinstance(given, dict) and isinstance(agents := given.get("agents"), dict) and len(agents) > MOST_AGENTS:
-            raise replace(source, line=None).error(["agents"], too_many(len(agents), MOST_AGENTS, "agents"))
+        refuse_oversize(given, source)
         from .case import Case  # with cvxpy and pandas: a file past a limit is refused without waiting for them
 
         if isinstance(case, Case):

@@ -56,6 +56,7 @@ def read_document(path: Path, name: str | None = None) -> tuple[Any, Source]:
     try:
         data = read_bytes(path, MOST_CASE_BYTES)
         text = unicodedata.normalize("NFC", decode(data, marked_encoding(data) or "utf-8"))
+        text = text.replace(":\u00a0", ": ")  # as pasted from a web page
         given = _parse(text)
     except Flaw as flaw:
         raise InputError(f"{name}{f', line {flaw.line}' if flaw.line else ''}: {flaw.cause}") from None
@@ -206,6 +207,7 @@ def _syntax(error: yaml.YAMLError, text: str) -> Flaw:
         return Flaw("not valid YAML or JSON: it has a control character, so it may not be a text file", line)
     line = next(iter(text.split("\n", mark.line + 1)[mark.line :]), "")
     hints = {
+        "\ufffd": "save the file as UTF-8",
         r"^ *\t": "indent with spaces, not tabs",
         "\u00a0": "the line has a no-break space; type it again",
         "[\u201c\u201d\u2018\u2019]": "use straight quotes",

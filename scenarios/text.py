@@ -17,7 +17,7 @@ MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 CODE_PAGES = "cp1252 utf-8 gb18030 cp932 cp949 cp950 cp1250 cp1251 cp1254 cp1253 cp1257 cp850 mac-roman".split()  # noqa: SIM905
-HEAD = 1_000_000  # characters in which a header is looked for
+HEAD = 2_000_000  # characters in which a header is looked for
 IGNORED = re.compile(r"[\s_\ufeff\u200b]+|^\s*#")
 
 

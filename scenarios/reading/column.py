@@ -64,7 +64,7 @@ class Column:
         else:
             added = np.full(len(firsts), fill * (factor(unit, to, self.dated.step) if unit else 1))
         total = length_text((highs - lows).sum())
-        self.notes.append(f"gaps: {len(lows):,} in the run ({total}), filled with {fill}; {in_file:,} in the file")
+        self.notes.append(f"gaps: {in_file:,} in the file, {len(lows):,} in the run ({total}), filled with {fill}")
         starts, ends, values = np.append(starts, firsts), np.append(ends, lasts), np.append(values, added)
         order = starts.argsort()
         return averaged(starts[order], ends[order], values[order], span)

@@ -31,9 +31,12 @@ def read_delimited(data: bytes, names: Sequence[str], separator: str | None, enc
         separator = separator or hint[1]
     separator, top = _find_header(head, separator or SEPARATORS, {folded(name) for name in names})
     count, width = text.count("\n") + (not text.endswith("\n")) - top, len(_split(head[top], separator))
-    if count * width > MOST_CELLS:
-        raise ValueError(too_many(count * width, MOST_CELLS, "cells"))
-    body = text[sum(len(line) + 1 for line in head[:top]) :]
+    if (cells := max(count * width, text.count(separator))) > MOST_CELLS:
+        raise ValueError(too_many(cells, MOST_CELLS, "cells"))
+    start = sum(len(line) + 1 for line in head[:top])
+    if start + len(head[top]) >= HEAD:
+        raise ValueError(f"its header does not end within the limit of {HEAD:,} characters")
+    body = text[start:]
     columns, lines = (
         _bare(body, separator, width) or _regular(body, separator, count) or _ragged(body, separator, width + 1)
     )

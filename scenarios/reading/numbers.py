@@ -30,6 +30,10 @@ class TwoReadings(ValueError):
         self.row = row
 
 
+def _has_digits(shape: str) -> bool:
+    return "0" in shape and "#DIV/0!" not in shape
+
+
 def marks_that_fit(shape: str) -> list[str]:
     return [mark for mark, pattern in NUMBER.items() if pattern.fullmatch(shape)]
 
@@ -60,7 +64,7 @@ def parse_numbers(cells: Array, mark: str | None, elsewhere: Callable[[str], str
         values[typed] = cells[typed].astype(float)
         cells = np.where(typed, "", cells)
     shapes = Shapes(cells)
-    groups = [(shape, rows, marks_that_fit(shape)) for shape, rows in shapes if "0" in shape]
+    groups = [(shape, rows, marks_that_fit(shape)) for shape, rows in shapes if _has_digits(shape)]
     mark = mark or _column_mark(cells, groups, elsewhere)
     for shape, rows, fitting in groups:
         if mark not in fitting:

@@ -12,7 +12,7 @@ from ..text import folded
 from .numbers import parse_numbers
 from .shapes import shape_of
 from .spellings import COUNTS, TIME_OF_DAY, UNTIL, match_stamp
-from .stamps import DAY, HOUR, Stamps
+from .stamps import DAY, EXCEL_1970, HOUR, Stamps
 from .table import Table
 from .zones import stated_zone
 
@@ -76,6 +76,13 @@ def _recipes(
     kinds = {at: kind for at in range(len(table.header)) if (kind := _kind(table, at, form, at in wanted))}
     if {"date", "stamp"} & set(kinds.values()) and form != "excel":  # then 45000 is more likely a load than a day
         kinds = {at: kind for at, kind in kinds.items() if kind != "excel" or at in wanted}
+    if {"clock", "hour"} & set(kinds.values()):
+        whole = [
+            at
+            for at, kind in kinds.items()
+            if kind == "excel" and not re.search(r"\d[.,]\d", " ".join(table.sample(at)))
+        ]
+        kinds |= dict.fromkeys(whole, "date")
     dates: list[tuple[int, ...]] = [(at,) for at, kind in kinds.items() if kind == "date"]
     calendar = [table.find(*names) for names in CALENDAR]
     if all(calendar) and not dates:
@@ -139,6 +146,8 @@ def _dates(table: Table, date: tuple[int, ...], alone: bool) -> Array:
     if alone:
         return cells
     bare = {cell: MIDNIGHT.sub("", cell).strip() for cell in set(cells.tolist())}
+    serials = [cell for cell, day in bare.items() if re.fullmatch("[2-6][0-9]{4}", day)]
+    bare |= {cell: str(np.datetime64(int(bare[cell]) - EXCEL_1970, "D")) for cell in serials}
     cells = np.array([bare[cell] for cell in cells.tolist()], object)
     return cells[np.maximum.accumulate(np.arange(len(cells)) * (cells != ""))]  # a date may be given once a day
 
@@ -148,19 +157,20 @@ def _read(table: Table, date: tuple[int, ...], clock: int | None, form: str | No
     if clock is not None:
         pairs = zip(cells.tolist(), table.columns[clock].tolist(), strict=True)
         cells = np.array([f"{day} {time}" if time else "" for day, time in pairs], object)
+        form = None if form == "excel" else form
     return _column(table, date if clock is None else (*date, clock), cells, form)
 
 
 def _count(table: Table, date: tuple[int, ...], at: int, minute: str | None, form: str | None) -> TimeColumn:
     """A date, and the number of the hour, half hour or quarter hour."""
     number, _, _ = parse_numbers(table.columns[at], None, lambda _: ".")
-    top = np.nanmax(number, initial=0)
+    column = _column(table, (*date, at), _dates(table, date, alone=False), form)
+    top = np.nanmax(number[~np.isnan(column.stamps.wall)], initial=0)
     hours = HOURS.search(folded(table.header[at])) or 23 <= top <= 25
     length = (
         HOUR if hours and top <= 25 else {46: 1800, 48: 1800, 50: 1800, 92: 900, 96: 900, 100: 900}.get(top, np.nan)
     )
     seconds = number * length + (60 * table.numbers(minute, strict=False) if minute else 0)
-    column = _column(table, (*date, at), _dates(table, date, alone=False), form)
     stamps = replace(column.stamps, wall=column.stamps.wall // DAY * DAY + seconds)
     return replace(column, stamps=stamps, numbered=seconds)
 

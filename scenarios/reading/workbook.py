@@ -4,7 +4,6 @@ import datetime
 import io
 import itertools
 import warnings
-import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from typing import Any
@@ -12,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from ...protocols.errors import suggestion
-from ..limits import MOST_SHEET_CELLS, MOST_UNPACKED_BYTES, too_many
+from ..limits import MOST_SHEET_CELLS, too_many
+from ..oversize import unpacked_excess
 from ..text import folded
 from .cells import HEAD_ROWS, Cells, Exact, as_columns, header_fit, likely_header
 
@@ -25,10 +25,8 @@ class Refused(ValueError):
 
 def read_workbook(data: bytes, names: Sequence[str], sheet: str | None) -> Cells:
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            unpacked = sum(part.file_size for part in archive.infolist())  # zipfile gives no more than is declared
-        if unpacked > MOST_UNPACKED_BYTES:
-            raise Refused(too_many(unpacked, MOST_UNPACKED_BYTES, "unpacked bytes"))
+        if cause := unpacked_excess(io.BytesIO(data)):
+            raise Refused(cause)
         import openpyxl
 
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read

@@ -17,6 +17,7 @@ from parks import ROOT, grid, load, park, saved, store
 from parkwatt.cli import app
 from parkwatt.scenarios import bundled, limits
 from parkwatt.scenarios.case_file import load_case
+from parkwatt.scenarios.reading import read_table
 from parkwatt.scenarios.schema import case_schema
 
 CASE = """\
@@ -126,6 +127,8 @@ def test_files_past_the_limits_are_refused(tmp_path):
     for name, things in (("long.csv", "bytes"), ("wide.csv", "cells"), ("packed.xlsx", "unpacked bytes")):
         with pytest.raises(parkwatt.InputError, match=f"{name}: .* {things} are more than the limit"):
             read(tmp_path / name)
+        with pytest.raises(ValueError, match=f"{name}: .* {things} are more than the limit"):
+            read_table(tmp_path / name, ["load"])
     os.mkfifo(tmp_path / "pipe.csv")
     with pytest.raises(parkwatt.InputError, match="not a regular file"):
         read(tmp_path / "pipe.csv")
@@ -158,7 +161,7 @@ def test_check_says_how_a_series_was_read(tmp_path):
         "a.csv, column 'P', decimal comma",
         "in CET (as the file says)",
         "3 rows of 1 h, 2025-01-06 01:00 to 2025-01-06 04:00",
-        "gaps: 1 in the run (1 h), filled with linear",
+        "gaps: 1 in the file, 1 in the run (1 h), filled with linear",
         "min 1.5, mean 2, max 2.5",
     ):
         assert words in said

@@ -96,6 +96,7 @@ TIMES = {
     "date once a day": timed("13.05.2024;00:00", ";01:00", ";02:00", header="Datum;Uhrzeit;load"),
     "date and hour": timed(*(f"{MAY_13} 00:00:00;{h}" for h in range(3)), header="date;hour;load"),
     "hours 1 to 24": timed(*(f"{MAY_13};{h}" for h in range(1, 25)), header="date;hour;load"),
+    "serial day and hour": timed(*(f"45425;{h}" for h in range(3)), "Total;276", header="date;hour;load"),
     "date and range": timed(*(f"{MAY_13};0{h} - 0{h + 1}" for h in range(3)), header="date;Hours;load"),
     "calendar": timed(*(f"2024;5;13;{h};0" for h in range(3)), header="Year;Month;Day;Hour;Minute;load"),
     "start and end": timed(*(f"{MAY_13} 0{h + 1}:00;{MAY_13} 0{h}:00" for h in range(3)), header="bis;von;load"),
@@ -104,7 +105,7 @@ TIMES = {
     "zone after a range": timed(*(f"13.05.2024 0{h}:00 - 13.05.2024 0{h + 1}:00 (CET)" for h in (2, 3, 4))),
     "zones after a range": timed(*(f"13.05.2024 0{h}:00 - 13.05.2024 0{h + 1}:00 (CET/CEST)" for h in (2, 3, 4))),
     "english, in two columns": timed(*(f"May 13, 2024;{h}:00 AM" for h in (12, 1, 2)), header="Date;Time of day;load"),
-    "two zones": timed(*(f"5/12/2024 {h + 8}:00 PM;5/13/2024 0{h}:00" for h in range(3)), header="t_ept;t_utc;load"),
+    "two zones": timed(*(f"2024-05-12 {h + 8}:00 PM;5/13/2024 0{h}:00" for h in range(3)), header="t_ept;t_utc;load"),
     "loads like serial days": timed(*(f"{MAY_13} 0{h}:00;4500{h}" for h in range(3)), header="time;real-time;load"),
     "zone in a title": timed(*(f"{MAY_13} 0{h + 3}:00" for h in range(3)), header="Time zone: UTC+3|time;load"),
     "utc and local": timed(
@@ -285,7 +286,7 @@ def test_a_file_that_turns_from_hours_to_quarter_hours(file):
     ],
 )
 def test_fill_covers_absent_rows_and_marks(file, fill, expected):
-    path = file(valued(1, 2, "-", "", 8).replace(f"|{MAY_13} 03:00;", ""))
+    path = file(valued(1, 2, "#DIV/0!", "", 8).replace(f"|{MAY_13} 03:00;", ""))
     assert read(path, {"fill": fill}, steps=5) == approx([1, 2, *expected, 8])
 
 
