@@ -24,6 +24,9 @@ class Tactics:
     stride: float = 0.5  # a trial goes this far from the best point so far toward the master's optimum
 
 
+TACTICS = Tactics()
+
+
 def relative_gap(lower: float, upper: float) -> float:
     return max(upper - lower, 0) / (abs(upper) or 1) if np.isfinite(upper) else np.inf
 
@@ -38,10 +41,9 @@ class Search:
         transport: Transport,
         gap: float,
         most: int = MOST_ITERATIONS,
-        tactics: Tactics | None = None,
         show: Callable[[str], None] = lambda text: None,
     ) -> None:
-        self.transport, self.gap, self.show, self.tactics = transport, gap, show, tactics or Tactics()
+        self.transport, self.gap, self.show, self.tactics = transport, gap, show, TACTICS
         self.most = min(most, MOST_ITERATIONS)
         self.packs = range(1, len(transport.places))
         self.lower, self.upper = -np.inf, np.inf

@@ -47,7 +47,7 @@ class BranchingError(Error):
 
     changes: Annotated[list[float], Field(min_length=1)]
     probabilities: list[Probability] | None = None
-    splits: Annotated[list[NonNegativeInt], Field(min_length=1, max_length=32)] = [0]
+    splits: Annotated[list[NonNegativeInt], Field(min_length=1, max_length=32)] = Field(default_factory=lambda: [0])
 
     @model_validator(mode="after")
     def _is_a_tree(self) -> Self:

@@ -10,6 +10,15 @@ from ..program import Program, Solution
 Status = highspy.HighsModelStatus
 LEAST_GAP = 1e-6  # absolute, in a scaled program
 TOLERANCE = 1e-9
+# Where one program is solved again and again, these searches take most of the time, and find what branching would.
+LEAN = {
+    **{f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "feasibility_jump", "root_reduced_cost")},
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_detect_symmetry": False,
+    "mip_pscost_minreliable": 0,
+    "parallel": "off",
+}
 
 
 def load(program: Program) -> highspy.Highs:
@@ -49,10 +58,10 @@ def run(solver: highspy.Highs) -> Solution:
     return Solution("optimal" if status == Status.kOptimal else "inaccurate", x, duals)
 
 
-def run_whole(solver: highspy.Highs, columns: Array, gap: float) -> tuple[Solution, float]:
+def run_whole(solver: highspy.Highs, columns: Array, gap: float, lean: bool) -> tuple[Solution, float]:
     """Solve with integers in `columns`, to a relative gap: the solution, and a lower bound on the optimum."""
-    solver.setOptionValue("mip_rel_gap", gap)
-    solver.setOptionValue("mip_abs_gap", LEAST_GAP / 2)
+    for name, value in {"mip_rel_gap": gap, "mip_abs_gap": LEAST_GAP / 2, **(LEAN if lean else {})}.items():
+        solver.setOptionValue(name, value)
     columns = columns.astype(np.int32)
     solver.changeColsIntegrality(len(columns), columns, np.ones(len(columns), np.uint8))
     solution, bound = run(solver), solver.getInfo().mip_dual_bound

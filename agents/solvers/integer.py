@@ -14,7 +14,8 @@ from . import clarabel, highs
 from .outer import Outer, lifted
 
 ROUNDS = 100
-FIRST_TANGENTS = 5  # across each squared variable's range
+SMALL = 2000  # variables; up to here, HiGHS's heuristics cost more than they save
+FIRST_TANGENTS = 9  # across each squared variable's range
 
 
 def continuous(program: Program) -> Solution:
@@ -53,10 +54,17 @@ def mixed(program: Program, gap: float) -> tuple[Solution, float]:
             x = relaxed.x.copy()
             x[squared] = point
             outer.touch(np.r_[x, 0.999 * point**2])  # just outside these cones, and no others
+        for _ in range(FIRST_TANGENTS):  # a round is far cheaper before there are integers
+            found = highs.run(outer.solver)
+            short = program.objective(relaxed.x) - outer.solver.getObjectiveValue()
+            if found.status != "optimal" or short <= 0.1 * gap * abs(program.objective(relaxed.x)):
+                break
+            outer.touch(found.x)
 
+    small = len(program.linear) <= SMALL
     best, cost, bound = None, np.inf, -np.inf
     for _ in range(ROUNDS):
-        chosen, least = highs.run_whole(outer.solver, whole, gap / 2 if curved else gap)
+        chosen, least = highs.run_whole(outer.solver, whole, gap / 2 if curved else gap, lean=curved or small)
         if chosen.status != "optimal":
             break
         bound = max(bound, least)

@@ -8,7 +8,6 @@ import scipy.sparse as sp
 from ...protocols.errors import InputError
 from ...protocols.stages import Begun, Cuts, Duals, Proposal, Propose
 from ...protocols.wire import Array
-from ..diagnosis import ENDLESS
 from ..program import Solution
 from ..solvers import highs
 from ..solvers.integer import continuous
@@ -80,7 +79,7 @@ class Master:
             point[self.integer] = point[self.integer].round()
         if (np.abs(point) >= self.reach * (1 - 1e-9))[self.endless].any():
             if self.tried <= bound + 1e-9 * abs(bound):
-                raise InputError(ENDLESS)
+                raise InputError(self.stages.endless)
             bound = -np.inf
         return Proposal(point, bound, self.tried, learnt)
 
@@ -103,7 +102,7 @@ class Master:
         limits = (floor.lower[self.whole], floor.upper[self.whole]) if held is None else (held, held)
         highs.set_bounds(solver, self.whole, *limits)
         if terms.gap is not None:
-            return highs.run_whole(solver, self.whole, terms.gap)
+            return highs.run_whole(solver, self.whole, terms.gap, lean=True)
         found = highs.run(solver)
         if found.status != "optimal":  # a warm basis among many nearly parallel cuts can mislead
             solver.clearSolver()

@@ -72,6 +72,7 @@ class Planner(Host):
             np.flatnonzero(linking),
             problem.scale(),
             layout.hours,
+            ENDLESS,
         )
 
     def _formulate(self, scenario: int) -> Problem:

@@ -10,7 +10,6 @@ import scipy.sparse as sp
 from ...protocols.errors import InputError
 from ...protocols.stages import Cuts
 from ...protocols.wire import Array
-from ..diagnosis import ENDLESS
 from ..program import Program, Solution
 from ..solvers import BAND, clarabel, highs
 from ..solvers.integer import is_curved, pinned
@@ -54,7 +53,7 @@ class Batch:
 
     def __init__(self, stages: TwoStage, scenarios: Sequence[int]) -> None:
         self.split = split = stages.split
-        self.count = len(scenarios)
+        self.count, self.endless = len(scenarios), stages.endless
         programs = [stages.scaled(stages.program(scenario)).program for scenario in scenarios]
         self.first = side_by_side([split.first_stage(program) for program in programs])
         self.constants = np.array([program.constant for program in programs])
@@ -80,7 +79,7 @@ class Batch:
                 # The nearest feasible point gives a cut on the cost too, so the trial is not wasted.
                 solution, slope = self.costs.solve(feasible)
         if solution.status == "unbounded":
-            raise InputError(ENDLESS)
+            raise InputError(self.endless)
         x = solution.x
         cost = np.bincount(self.column_cell, (0.5 * self.second.quadratic * x + self.second.linear) * x, cells)
         cost = cost + np.bincount(self.copy_cell, slope * (values - x[self.copies]), cells)

@@ -22,6 +22,7 @@ class TwoStage:
     first: Array
     scale: Array
     hours: float = 1.0  # an objective times this is money
+    endless: str = "the cost has no lower limit"  # what to tell the user then
 
     @property
     def count(self) -> int:
