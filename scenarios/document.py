@@ -203,8 +203,8 @@ def _syntax(error: yaml.YAMLError, text: str) -> Flaw:
     mark = getattr(error, "problem_mark", None)
     if mark is None:
         odd = re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]", text)
-        line = text.count("\n", 0, odd.start()) + 1 if odd else None
-        return Flaw("not valid YAML or JSON: it has a control character, so it may not be a text file", line)
+        number = text.count("\n", 0, odd.start()) + 1 if odd else None
+        return Flaw("not valid YAML or JSON: it has a control character, so it may not be a text file", number)
     line = next(iter(text.split("\n", mark.line + 1)[mark.line :]), "")
     hints = {
         "\ufffd": "save the file as UTF-8",

@@ -34,7 +34,7 @@ class Reading:
 class SeriesFiles:
     def __init__(self, series: Iterable["Series"], folder: Path, edges: pd.DatetimeIndex, unit: str) -> None:
         self.folder, self.edges, self.unit, self.span = folder, edges, unit, seconds(edges)
-        self.unread = Counter(each.file for each in series if each.file)
+        self.unread = Counter(each.file for each in series)
         self.parsed: dict[Path | None, dict[Any, Any]] = {}
 
     def read(self, series: "Series", scaled: bool) -> Reading:

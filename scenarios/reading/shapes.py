@@ -50,7 +50,8 @@ class Shapes:
 
     def integers(self, rows: Array, positions: Sequence[int]) -> Array:
         """What the digits at some positions spell, in each of some rows."""
-        at, value = self.starts[rows], np.zeros(len(rows), np.int32 if len(positions) < 10 else np.int64)
+        at = self.starts[rows]
+        value: Array = np.zeros(len(rows), np.int32 if len(positions) < 10 else np.int64)
         for position in positions:
             value *= 10
             value += self.characters[position:].take(at) - ord("0")

@@ -38,6 +38,9 @@ def find_times(table: Table, named: Sequence[str], form: str | None) -> list[Tim
     """Every account that tells the rows apart; if columns are `named`, those that use them all."""
     wanted = {table.position(name) for name in named}
     recipes = [recipe for recipe in _recipes(table, form, wanted) if wanted <= set(recipe[0])]
+    if not recipes and form and len(table.header) > 1 and len(wanted) != 1:  # only the format can tell what they hold
+        first, *_, last = [table.position(name) for name in named] or (0, 1)
+        recipes = [((first, last), partial(_read, table, (first,), last, form))]
     variety = [_variety(table, positions) for positions, _ in recipes]
     found, doubts = [], []
     for (positions, read), distinct in zip(recipes, variety, strict=True):
@@ -61,6 +64,8 @@ def find_times(table: Table, named: Sequence[str], form: str | None) -> list[Tim
     row = next((row for row, cell in enumerate(cells[:100]) if re.search(r"\d", cell)), 0)
     like = f" in the format {form!r}" if form else ""
     cause = f"cannot read {cells[row][:60]!r} as a date and time{like}; set `time_column` or `time_format`"
+    if table.cells.encoding[:3] not in ("", "utf") and not cells[row].isascii():
+        cause += ", or `encoding`"
     raise table.error(row, table.header[position], cause)
 
 

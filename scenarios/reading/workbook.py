@@ -73,8 +73,8 @@ def _named(sheets: list[Any], name: str) -> Any:
     for sheet in sheets:
         if folded(sheet.title) == folded(name):
             return sheet
-    if name.isdecimal() and 1 <= int(name) <= len(sheets):
-        return sheets[int(name) - 1]
+    if name.isdecimal() and int(name) <= len(sheets):
+        return sheets[max(int(name) - 1, 0)]  # whoever writes 0 means the first, too
     raise Refused(f"has no sheet {name!r}; {suggestion(name, [sheet.title for sheet in sheets])}")
 
 

@@ -157,6 +157,11 @@ def test_numbers(file, cells, expected):
             "'valid' and 'sent' give different times.*`time_column`",
             {"time_column": "valid"},
         ),
+        (
+            timed(*(f"13052024;0{h}00" for h in range(3)), header="day;clock;load"),
+            "`time_format`",
+            {"time_format": "%d%m%Y %H%M"},
+        ),
         (CLEAN.replace(",", "^"), "`separator`|did you mean", {"separator": "^"}),
         (timed(*(f"{MAY_13} 0{h}:00" for h in (1, 2, 3))), "too short.*`stamps: end`", END),
         (
