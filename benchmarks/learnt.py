@@ -1,28 +1,32 @@
 """Learnt storage values: what they add to a step, and how much of hindsight's profit they keep on real prices."""
 
+import tempfile
 from contextlib import ExitStack
+from pathlib import Path
 
 import parkwatt
 from measure import REAL_WEEK, main, report, side_by_side
 from parkwatt.park import Park
 from parkwatt.scenarios.case_file import load_case
 from parkwatt.scenarios.job import Job
+from parkwatt.scenarios.synthetic import write_park
 
 DATA = REAL_WEEK.parents[1] / "data"
-DAY = 24
+DAY, TURNS = 24, 3
 
 
 def step():
     """Whole days, after the first: each holds one backward sweep, as every day of a long run does."""
-    for method in ("newton", "fista", "central"):
+    for method in ("newton", "admm", "fista", "central"):
         with ExitStack() as stack:
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            case = load_case(write_park(folder, 2, 3, (1 + TURNS) * DAY, 0))
             options = {"backend": "inline", "method": method}
-            jobs = [Job(load_case("industrial-park"), options | {"storage": rule}) for rule in ("drift", "learnt")]
+            jobs = [Job(case, options | {"storage": rule}) for rule in ("drift", "learnt")]
             parks = [stack.enter_context(Park(job)) for job in jobs]
-            turns = jobs[0].steps // DAY - 1
             side_by_side(*(park.advance for park in parks), repeats=DAY, turns=1)
-            drift, learnt = side_by_side(*(park.advance for park in parks), repeats=DAY, turns=min(turns, 5))
-        report(f"a step of industrial-park by {method} with learnt values, ms", learnt * 1e3)
+            drift, learnt = side_by_side(*(park.advance for park in parks), repeats=DAY, turns=TURNS)
+        report(f"a step of ten agents by {method} with learnt values, ms", learnt * 1e3)
         report("  against a step with drift", learnt / drift, most=1.5)
 
 

@@ -10,7 +10,7 @@ class Stretch(msgspec.Struct, array_like=True, frozen=True):
 
     start: int
     steps: int
-    scenario: int = 0  # position among the worker's scenarios
+    scenario: int = 0  # of the case's `uncertainty`, if it has one
 
 
 class Policy(msgspec.Struct, array_like=True, frozen=True):

@@ -45,15 +45,15 @@ def train(
 ) -> Trained:
     _check_free(out, overwrite)
     job, policy = _job(case, options)
-    workers, (chances, scenarios) = workers or cores(), _scenarios(job)
-    parts = _parts(job, workers)
-    draws = math.ceil(max(FEWEST_DRAWS, workers) / len(parts)) if len(scenarios) > 1 else 1
-    days = draws * job.steps * job.hours / 24
-    passes = passes or max(math.ceil(DEFAULT_DAYS / days), 2)
-
-    team = Team(job, min(workers, draws * len(parts)), scenarios)
+    team = Team(job, workers or cores())
     if not team.outlook.stores:
         raise InputError(f"{job.source.name}: has no store, so there is nothing to learn")
+    parts, chances = _parts(job, team.size), team.futures.odds.probabilities if team.futures else np.ones(1)
+    draws = math.ceil(max(FEWEST_DRAWS, team.size) / len(parts)) if len(chances) > 1 else 1
+    days = draws * job.steps * job.hours / 24
+    passes = passes or max(math.ceil(DEFAULT_DAYS / days), 2)
+    team.size = min(team.size, draws * len(parts))
+
     rule = choose_rule(job)(team.stores, team.outlook)
     assert isinstance(rule, Spar)
     knowledge, curve = rule.knowledge(), list[dict[str, float]]()
@@ -95,10 +95,6 @@ def _job(case: Any, options: Mapping[str, Any]) -> tuple[Job, Policy]:
 
 def _day(job: Job) -> int:
     return math.ceil(24 / job.hours - 1e-9)
-
-
-def _scenarios(job: Job) -> tuple[Array, list[dict[str, Array]]]:
-    return np.ones(1), [{}]
 
 
 def _parts(job: Job, workers: int) -> list[tuple[int, int]]:

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from typing import Self
@@ -16,8 +17,8 @@ from parkwatt.protocols.errors import InfeasibleError
 from parkwatt.protocols.messages import Span
 from parkwatt.protocols.practice import Policy, Practise, Practised, Stretch
 from parkwatt.protocols.transport import AgentLostError, Lost, Seat
-from parkwatt.protocols.wire import Array
 from parkwatt.results.record import Roster
+from parkwatt.scenarios.futures import futures_of
 from parkwatt.scenarios.job import Job
 from parkwatt.training.worker import Worker, seated
 
@@ -26,18 +27,22 @@ DAYS_A_TASK = 10
 
 
 class Team:
-    def __init__(self, job: Job, size: int, scenarios: Sequence[Mapping[str, Array]] = ({},)) -> None:
+    def __init__(self, job: Job, size: int) -> None:
         self.job, self.size, self.transport = job, size, choose_transport(job)
         self.inaccurate = 0  # windows that a solver did not finish
         holdings = job.holdings(job.agents)
         _, hello = seated(holdings, Span(0, 1, 1, job.steps))
         self.stores, self.outlook = hello.stores, outlook(job, Roster([hello], list(job.markets)))
-        build = partial(Worker, holdings, scenarios, replace(self.outlook, values=None))
-        self._seats = [Seat(f"worker {number + 1}", build) for number in range(size)]
+        self.futures = None
+        if job.case.uncertainty:
+            whole = copy(job)
+            whole.options = job.options.model_copy(update={"horizon": "all"})  # so that errors cover every step
+            self.futures = futures_of(whole, list(holdings.series))
+        self._build = partial(Worker, holdings, self.futures, replace(self.outlook, values=None))
 
     def __enter__(self) -> Self:
         try:
-            self.transport.start(self._seats)
+            self.transport.start([Seat(f"worker {number + 1}", self._build) for number in range(self.size)])
         except BaseException:
             self.transport.close()
             raise

@@ -1,12 +1,12 @@
 """One worker of a training: it holds the whole park, and solves each step centrally."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from parkwatt.agents.fleet import Holdings
+from parkwatt.agents.futures import Futures
 from parkwatt.agents.host import Host
 from parkwatt.coordinator.central import decide_centrally
 from parkwatt.coordinator.exchange import Exchange
@@ -14,10 +14,10 @@ from parkwatt.coordinator.learning.knowledge import Knowledge
 from parkwatt.coordinator.slow import Outlook, StorageRule
 from parkwatt.coordinator.worth.spar import Spar
 from parkwatt.protocols.inline import InlineTransport
-from parkwatt.protocols.messages import Hello, Introduction, Span
+from parkwatt.protocols.messages import Hello, Introduction, Span, Worth
 from parkwatt.protocols.practice import Policy, Practise, Practised, Stretch
 from parkwatt.protocols.transport import Seat
-from parkwatt.protocols.wire import Array, Message
+from parkwatt.protocols.wire import Message
 
 
 def seated(holdings: Holdings, span: Span) -> tuple[InlineTransport, Introduction]:
@@ -31,7 +31,7 @@ def seated(holdings: Holdings, span: Span) -> tuple[InlineTransport, Introductio
 @dataclass
 class Worker:
     holdings: Holdings
-    scenarios: Sequence[Mapping[str, Array]]  # the series that each replaces
+    futures: Futures | None  # over the whole span, with the series of `holdings` as rows
     outlook: Outlook
 
     def handle(self, message: Message) -> Practised:
@@ -45,6 +45,16 @@ class Worker:
         cost, stored, inaccurate = np.array(rows).T
         return Practised(cost, stored, int(inaccurate.sum()), knowledge)
 
+    def _living(self, scenario: int) -> Holdings:
+        """The park, with a scenario as what really happens."""
+        series = self.holdings.series
+        if self.futures is None or not series:
+            return self.holdings
+        table = np.array(list(series.values()))
+        steps = table.shape[1]
+        table = self.futures.series(scenario, Span(0, steps, steps, steps, plan=True), table)
+        return replace(self.holdings, series=dict(zip(series, table, strict=True)))
+
     def _run(self, policy: Policy, stretch: Stretch, knowledge: Knowledge) -> tuple[float, float, int, StorageRule]:
         end = stretch.start + stretch.steps
         last = end if policy.closed else len(self.outlook.hour_of_week) - 1
@@ -52,8 +62,7 @@ class Worker:
         def window(step: int) -> Span:
             return Span(step, min(policy.horizon, last - step), min(policy.carry, end - step), last - step)
 
-        series = {name: self.scenarios[stretch.scenario].get(name, own) for name, own in self.holdings.series.items()}
-        transport, hello = seated(replace(self.holdings, series=series), window(stretch.start))
+        transport, hello = seated(self._living(stretch.scenario), window(stretch.start))
         exchange = Exchange(transport, [hello], self.outlook.markets)
         rule = StorageRule.kinds[policy.storage](hello.stores, self.outlook)
         if isinstance(rule, Spar):
@@ -63,7 +72,7 @@ class Worker:
             span = window(step)
             worth = rule.worth(step + span.steps)
             if policy.closed and step + span.steps == end:
-                worth.high = worth.low = np.zeros_like(worth.high)
+                worth = Worth(0 * worth.high, 0 * worth.low)
             decision = decide_centrally(exchange, span, worth)
             (branch,) = decision.branches
             (outcome,) = branch.outcomes

@@ -19,16 +19,22 @@ def touched(share: Array, pieces: int) -> Array:
     return np.abs(np.clip(share, 0, 1)[:, None] * pieces - np.arange(pieces) - 0.5) <= 0.5 + AT_A_BREAK
 
 
+def with_unvisited(here: Array, visits: Array) -> Array:
+    """The slices `here`, and those on either side that no level has reached yet, up to the first that one has."""
+    known = (visits > 0) & ~here
+    between = np.cumsum(known, axis=1)
+    return ~known & (between == np.where(here, between, 0).max(axis=1, keepdims=True))
+
+
 def project(slopes: Array, updated: Array) -> Array:
     """SPAR's projection: the slopes that an update has put out of order are levelled with the updated ones.
 
-    The updated slices of a row are neighbours. Slopes fall from left to right afterwards, if the others did before.
+    The updated slices of a row are neighbours, and in order among themselves, as the others are.
     """
-    before, after = np.cumsum(updated, axis=1) == 0, np.cumsum(updated[:, ::-1], axis=1)[:, ::-1] == 0
+    before = np.cumsum(updated, axis=1) == 0
     highest = np.where(updated, slopes, -np.inf).max(axis=1, keepdims=True)
     lowest = np.where(updated, slopes, np.inf).min(axis=1, keepdims=True)
-    levelled = np.where(before, np.maximum(slopes, highest), np.where(after, np.minimum(slopes, lowest), slopes))
-    return falling(levelled)  # two neighbours with different step sizes may have crossed
+    return np.where(updated, slopes, np.where(before, np.maximum(slopes, highest), np.minimum(slopes, lowest)))
 
 
 def falling(slopes: Array) -> Array:

@@ -18,7 +18,8 @@ from .curves import falling
 
 LEVELS = 7
 GRID = np.linspace(-1, 1, LEVELS) * np.sqrt(LEVELS - 1)  # in standard deviations
-MOST_FOLLOWING = 0.8
+FARTHEST = 7  # gaps between levels from the middle one: a larger deviation counts as this
+MOST_FOLLOWING = 0.8  # of a rise in price, that the worth may be taken to follow
 
 
 class Terms(NamedTuple):
@@ -75,23 +76,23 @@ def _shift(shares: Array, pieces: int) -> Array:
     return np.maximum(1 - np.abs(source - slices[:, None]), 0)
 
 
-def at_deviation(slopes: Array, deviation: Array, spread: Array) -> tuple[Array, Array]:
-    """One step of a sweep, read between its levels; and how far each slope follows that step's price there."""
-    gap = spread.clip(min=1e-300) * (GRID[1] - GRID[0])
-    position = np.clip(deviation, -gap * LEVELS, gap * LEVELS) / gap + (LEVELS - 1) / 2
-    below, stores = np.clip(position, 0, LEVELS - 2).astype(int), np.arange(len(slopes))
-    low, rise = slopes[stores, below], slopes[stores, below + 1] - slopes[stores, below]
-    return low + rise * (position - below)[:, None], np.maximum(rise / gap[:, None], 0)
-
-
-def offered(slopes: Array, following: Array, price: Array, store: Terms) -> Array:
-    """The curve to send before the price is known.
+def offered(table: Array, usual: Array, deviation: Array, spread: Array, store: Terms) -> Array:
+    """The slopes to send for a step whose price is not known yet, from its part of a sweep and the deviation expected.
 
     A price that turns out high makes later ones likely to be high too, and energy worth more. So the store should
-    buy or sell up to the price at which the worth, having followed it, just breaks even; the curve says so.
+    buy or sell up to the price at which the worth, having followed it, just breaks even; the slopes say so.
     """
-    price, toll, gain, back = (each[:, None] for each in (price, store.toll, store.efficiency_in, store.efficiency_out))
-    following = np.minimum(following, MOST_FOLLOWING * back)
+    gap = spread.clip(min=1e-300) * (GRID[1] - GRID[0])
+    deviation = np.clip(deviation, -gap * FARTHEST, gap * FARTHEST)
+    position = deviation / gap + (LEVELS - 1) / 2
+    below, stores = np.clip(position, 0, LEVELS - 2).astype(int), np.arange(len(table))
+    rise = table[stores, below + 1] - table[stores, below]
+    slopes = table[stores, below] + rise * (position - below)[:, None]
+
+    price, toll = (usual + deviation)[:, None], store.toll[:, None]
+    gain, back = store.efficiency_in[:, None], store.efficiency_out[:, None]
+    following = np.clip(rise, 0, MOST_FOLLOWING * back * gap[:, None]) / gap[:, None]
     buying, selling = np.maximum(slopes - (price + toll) / gain, 0), np.minimum(slopes - (price - toll) * back, 0)
     up, down = following * gain, following / back
-    return falling(slopes + buying * up / (1 - up) + selling * down / (1 - down))
+    even = slopes + buying * up / (1 - up) + selling * down / (1 - down)
+    return falling(np.clip(even, np.minimum(slopes, table[:, 0]), np.maximum(slopes, table[:, -1])))

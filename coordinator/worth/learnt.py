@@ -1,10 +1,11 @@
 import numpy as np
 
+from ...protocols.messages import Worth
 from ...protocols.wire import Array
 from ..learning import prices as price_model
 from ..learning.curves import falling
 from ..learning.knowledge import Knowledge
-from ..learning.trading import LEVELS, Terms, at_deviation, offered, sweep
+from ..learning.trading import LEVELS, Terms, offered, sweep
 from ..slow import widened
 from .spar import Spar
 
@@ -20,8 +21,9 @@ class Learnt(Spar):
     """
 
     name = "learnt"
-    pieces = 10
+    pieces = 6  # more earn no more on real prices, and slow every round
     _swept: tuple[int, Array] | None = None
+    _sent: tuple[tuple[int, int], Worth] | None = None
 
     def blank(self) -> dict[str, Array]:
         stores = self.stores
@@ -55,6 +57,13 @@ class Learnt(Spar):
         if self.model.ready:
             self._plan(step)
             self.memory["latest"] = self.memory["usual"][:, 0]
+
+    def worth(self, step: int) -> Worth:
+        """With a horizon of one step, the curves that gave the last multipliers are the next to be sent."""
+        asked = step, self.memory["now"][0]
+        if self._sent is None or self._sent[0] != asked:
+            self._sent = asked, super().worth(step)
+        return self._sent[1]
 
     def slopes(self, step: int) -> Array:
         trading = self._trading(step) if "planned" in self.memory else self._first_day()
@@ -107,9 +116,8 @@ class Learnt(Spar):
         now, ahead = (int(each - memory["planned"][0]) for each in (memory["now"][0], step))
         deviation = (memory["latest"] - memory["usual"][:, now]) * persistence ** (ahead - now)
         ahead = min(ahead, self.slots + ahead % self.slots)  # a longer horizon has the same time of the second day
-        slopes, following = at_deviation(self._table()[ahead], deviation, spread)
         terms = Terms(*memory["planned_terms"][:, :, ahead % self.slots])
-        return offered(slopes, following, memory["usual"][:, ahead] + deviation, terms)
+        return offered(self._table()[ahead], memory["usual"][:, ahead], deviation, spread, terms)
 
     def _first_day(self) -> Array:
         """Until every time of day has been seen: a straight line through the prices so far, as under `drift`."""

@@ -3,7 +3,7 @@ import numpy as np
 from ...protocols.messages import StoreReport, Worth
 from ...protocols.wire import Array
 from ..learning import values_file
-from ..learning.curves import mcclain, project, touched
+from ..learning.curves import mcclain, project, touched, with_unvisited
 from ..learning.knowledge import LASTING, Knowledge
 from ..slow import Outlook, StorageRule
 
@@ -59,7 +59,8 @@ class Spar(StorageRule):
         seen = self.stores.marginal * self.stores.kept - _tilt(slopes) * (0.5 - memory["share"])
         here = touched(memory["share"], slopes.shape[1])
         # Slices that no level has reached yet move along, or a store would explore only one more slice a day.
-        slopes[:] = project(slopes + (here | (visits == 0)) * mcclain(visits) * (seen[:, None] - slopes), here)
+        moved, size = with_unvisited(here, visits), (here * mcclain(visits)).max(axis=1, keepdims=True)
+        slopes[:] = project(np.where(moved, (1 - size) * slopes + size * seen[:, None], slopes), moved)
         visits += here
         memory["share"] = self.stores.share
 
