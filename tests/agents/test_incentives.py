@@ -1,13 +1,16 @@
-import copy
+import os
+import signal
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from processes import pid_of
 from pytest import approx
 
 from parks import every_method, every_price_rule, grid, load, park, power, price, run
 from parkwatt import InputError
+from parkwatt.live import Live
 
 
 def programme(tariff, demand=100, delays=(1,), true=None, estimate=None, curved=0, **time):
@@ -114,13 +117,51 @@ def test_price_rules_agree_with_central_where_shifting_moves_the_price(method):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"offers": {1.5: "in_1h"}}, "1.5 h is not a whole number of 1 h steps"),
         ({"offers": {1: "in_1h", 2: "in_1h"}}, "a market of its own"),
         ({"offers": {1: "bus"}}, "a market of its own"),
+        ({"offers": {2: "in_1h"}}, "2 h here, and 1 h to operator"),
+        ({"market": "elsewhere"}, "which this device is not in"),
         ({"response": -1}, "at least 0"),
         ({"cap": 15}, "write 0.15 for 15%"),
     ],
 )
 def test_bad_terms_are_refused(change, words):
     with pytest.raises(InputError, match=f"factory.*{words}"):
-        run(programme([0.5, 0.1], true=copy.deepcopy(change)))
+        run(programme([0.5, 0.1], true=change))
+
+
+def test_a_delay_must_be_whole_steps():
+    with pytest.raises(InputError, match=r"1\.5 h is not a whole number of 1 h steps"):
+        run(programme([0.5, 0.1], delays=[1.5]))
+
+
+def test_a_delays_market_carries_no_energy():
+    case = programme([0.5, 0.1])
+    case["agents"]["supply"]["devices"]["lamp"] = load(1, "in_1h")
+    with pytest.raises(InputError, match=r"lamp.*cannot carry energy"):
+        run(case)
+
+
+@pytest.mark.filterwarnings("ignore:.*was restarted")
+def test_what_is_owed_outlives_a_killed_actor_and_a_resumed_run(shared_ray, tmp_path):
+    # 100 · 0.2 / 4 = 5 kW move from the first hour to the fourth.
+    case = programme([0.5, 0.1, 0.1, 0.1], delays=[3], estimate={"later_price": 0.1})
+    case["agents"]["operator"]["devices"] |= case["agents"].pop("supply")["devices"]
+    with Live(case, out=tmp_path) as live:
+        live.step()
+        os.kill(pid_of(tmp_path, "operator"), signal.SIGKILL)
+        live.step()
+    result = run(case, out=tmp_path, resume=True)
+    assert result.summary["restarts"] == 1
+    assert power(result, "supply") == approx([-95, -100, -100, -105], abs=0.01)
+
+
+@pytest.mark.parametrize("method", ["extensive", "benders"])
+@pytest.mark.parametrize("horizon", [2, "all"])
+def test_it_works_over_scenarios(method, horizon):
+    case = programme([0.5, 0.1], estimate={"ahead": True})
+    case["series"] |= {"low": {"values": [0.5, 0.05]}, "high": {"values": [0.5, 0.15]}}
+    futures = [{"name": name, "probability": 0.5, "series": {"supply_buy_price": name}} for name in ("low", "high")]
+    result = run(case | {"uncertainty": {"scenarios": futures}}, method=method, horizon=horizon, gap=1e-6)
+    assert detail(result, "factory", "moved")[0] == approx(10, abs=0.1)
+    assert detail(result, "operator", "paid")[0] == approx(2, abs=0.05)
