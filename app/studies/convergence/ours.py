@@ -1,0 +1,27 @@
+"""A price rule of parkwatt's, or a user's, in the loop that `parkwatt run` uses."""
+
+from functools import partial
+from typing import cast
+
+import numpy as np
+
+from parkwatt.agents.host import Host
+from parkwatt.methods.prices import Prices
+from parkwatt.park import Park
+from parkwatt.protocols.transport import Seat
+from parkwatt.studies.convergence.trace import Subject, Trace, shared_markets
+
+
+def follow(subject: Subject, rule: str) -> Trace:
+    job, trace, residuals = subject.job(rule), Trace(), list[float]()
+    park = Park(job)
+    # On one host the agents' problems stay apart, but a round is one call to the solver instead of one each.
+    park.seats = [Seat("park", partial(Host, job.holdings(job.agents, shared_markets(job))))]
+    with park:
+        loop = cast(Prices, park.method).loop
+        loop.observe = lambda iterate: residuals.append(float(np.abs(iterate.imbalance).max(initial=0)))
+        while park.step < job.steps:
+            residuals.clear()
+            move = park.advance()
+            trace.add(move.traffic.rounds, move.decision.converged, residuals, job.steps)
+    return trace
