@@ -23,8 +23,8 @@ NOTES = [
     f"{printed.SMALL_CHANGE / printed.STEP:g} MW, and FISTA's can fire wherever its momentum turns round. parkwatt's "
     "rules stop on imbalance and optimality together, at the case's tolerance, and their rounds include the "
     "settlement. So compare rounds only beside the imbalance that is left.",
-    "Rows are medians over the slots, but for `capped`: the share of slots that ran out of rounds. An imbalance is that "
-    "of the worst market. All agents share one host here, so counts can differ a little from those of `parkwatt run`.",
+    "Rows are medians over the slots, but for `capped`: the share of slots that ran out of rounds. An imbalance is "
+    "that of the worst market. All agents share one host here, so counts can differ a little from `parkwatt run`.",
 ]
 PARKS = (
     "Linear costs are the paper's own model, on the bundled industrial-park. An agent then answers a price with all or "

@@ -57,9 +57,10 @@ def savings(runs: Runs, seeds: range) -> Findings:
         "Rows that end in _by_drift use parkwatt's default rule instead.",
         "Incentives move a few percent of the inelastic load, and earn on it only the difference between two prices, "
         "less the factories' loss of satisfaction. The paper counts more: nothing in its cost serves the moved energy "
-        "later, and its baseline lacks the elastic loads as well. saving_incentives_and_elastic_loads uses that baseline.",
+        "later, and its baseline lacks the elastic loads as well. "
+        "saving_incentives_and_elastic_loads uses that baseline.",
     ]
-    chart = Chart("What each part saves", pd.DataFrame(bars), *bars[0], kind="bar")
+    chart = Chart("What each part saves", pd.DataFrame(bars), "part", "saving (%)", "source", "bar")
     return Findings("", figures, notes, [chart], {"savings": table.reset_index()})
 
 

@@ -1,4 +1,4 @@
-"""Cost against the bid-ask spread (the paper's Table 2) and against ρ, and each storage rule's distance to hindsight."""
+"""Cost against the bid-ask spread (the paper's Table 2) and ρ, and each storage rule's distance to hindsight."""
 
 import pandas as pd
 
