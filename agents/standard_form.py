@@ -7,7 +7,9 @@ from ..protocols.wire import Array
 from .layout import Layout
 from .problem import Problem
 from .program import entry_rows, row_sizes
+from .solvers.cones import Cones
 
+CONE_SHARE = 0.03  # of the agent's power: what one cone stands for, such as the losses of a line
 DAY = 24  # steps between seams
 FIXED = 1e-11  # a range below this share of a variable's size is rounding
 
@@ -15,8 +17,8 @@ FIXED = 1e-11  # a range below this share of a variable's size is rounding
 class Arrangement:
     """What stays the same from one window to the next.
 
-    Columns are the program's variables, then a slack for each inequality. Rows are the agents' own (`inner` of them),
-    then each shared market step by step, then the seams.
+    Columns are the program's variables, then a slack for each inequality. Rows are the cones' and the agents' own
+    (`inner` in all), then each shared market step by step, then the seams.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -28,16 +30,23 @@ class Arrangement:
         np.minimum.at(first, own_rows, day)
         np.maximum.at(last, own_rows, day)
         seam = first < last
-        self.inner, self.shape = int(count - seam.sum()), (len(layout.markets), steps)
+        self.cones = Cones(layout.cone_sizes)
+        self.conic = slice(0, len(self.cones.cone))
+        self.inner, self.shape = self.conic.stop + int(count - seam.sum()), (len(layout.markets), steps)
         self.markets = slice(self.inner, self.inner + len(layout.markets) * steps)
-        self.own = np.where(seam, self.markets.stop + np.cumsum(seam), np.cumsum(~seam)) - 1  # where each row went
+        # Where each of the program's rows went.
+        self.own = np.where(seam, self.markets.stop + np.cumsum(seam), self.conic.stop + np.cumsum(~seam)) - 1
         self.cell = (layout.pair_market[:, None] * steps + np.arange(steps)).ravel()
         self.unequal = np.flatnonzero(~layout.equality)
         slacks = layout.size + np.arange(len(self.unequal))
         rows = np.r_[self.own[own_rows], self.inner + self.cell[entry_rows(pairs)], self.own[self.unequal]]
+        columns = np.r_[own.indices, pairs.indices, slacks]
+        if (cones := problem.program.cones) is not None:
+            rows, columns = np.r_[rows, entry_rows(cones.matrix)], np.r_[columns, cones.matrix.indices]
+            self.cone_agent = np.zeros(len(layout.cone_sizes), int)
+            self.cone_agent[self.cones.cone[entry_rows(cones.matrix)]] = layout.agent[cones.matrix.indices]
         self.order = np.argsort(rows, kind="stable")
-        height = count + len(layout.markets) * steps
-        columns = np.r_[own.indices, pairs.indices, slacks][self.order]
+        height, columns = self.conic.stop + count + len(layout.markets) * steps, columns[self.order]
         starts = np.searchsorted(rows[self.order], np.arange(height + 1))
         self.pattern = sp.csr_array((np.ones(len(rows)), columns, starts), (height, layout.size + len(slacks)))
         self.agent = np.r_[layout.agent, layout.row_agent[self.unequal]]
@@ -58,7 +67,8 @@ class StandardForm:
     def __init__(self, problem: Problem, arrangement: Arrangement, volume: Array) -> None:
         layout, program, pattern, unequal = problem.layout, problem.program, arrangement.pattern, arrangement.unequal
         none = np.zeros(len(unequal))
-        data = np.concatenate([program.matrix.data, problem.pairs.matrix.data, none - 1])[arrangement.order]
+        conic = [] if program.cones is None else [program.cones.matrix.data]
+        data = np.concatenate([program.matrix.data, problem.pairs.matrix.data, none - 1, *conic])[arrangement.order]
         self.matrix = sp.csr_array((data, pattern.indices, pattern.indptr), pattern.shape)
         self.transposed = self.matrix.T
         self.offset = np.zeros(pattern.shape[0])
@@ -73,7 +83,7 @@ class StandardForm:
             inside = power == 0
             inside[layout.row_agent[layout.first_balance :]] = True
             power[inside] = np.maximum(power[inside], problem.power)
-        power, span = power[arrangement.agent], self.upper - self.lower
+        agent_power, power, span = power, power[arrangement.agent], self.upper - self.lower
         typical = np.where(layout.scale > 0, layout.scale, power[: layout.size])
         if len(unequal):
             reach = np.minimum(typical, span[: layout.size])
@@ -82,6 +92,11 @@ class StandardForm:
         self.size = np.where(self.free, np.minimum(span, typical), typical)
         self.weight = power * self.size / typical
         self.row_size = row_sizes(program.matrix, np.minimum(self.size[: layout.size], problem.scale()))
+        if program.cones is not None:
+            self.offset[arrangement.conic] = program.cones.offset
+            terms = row_sizes(program.cones.matrix, self.size) * (np.diff(program.cones.matrix.indptr) > 0)
+            self.cone_size = np.maximum.reduceat(terms + np.abs(program.cones.offset), arrangement.cones.heads)
+            self.cone_weight = CONE_SHARE * agent_power[arrangement.cone_agent]
         gives = np.bincount(entry_rows(self.matrix), data**2 * (self.size**2 / self.weight)[pattern.indices])
         self.give = np.zeros(pattern.shape[0])  # each row's typical slope, times the price level
         self.give[: len(gives)] = gives

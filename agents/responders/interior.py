@@ -8,14 +8,12 @@ from ..diagnosis import why_infeasible
 from ..problem import Problem
 from ..program import Solution
 from ..responder import Responder
+from ..solvers.barriers import Bounds, ConeLimits
 from ..solvers.schur import Schur
 from ..standard_form import Arrangement, StandardForm, carried_over
 
-SIDES = np.array([[1.0], [-1.0]])  # arrays over limits have a row for the lower ones and a row for the upper
 INSET = 0.05  # of its size: how far a warm start moves a variable off its limit
 WARM_BARRIER = 0.3 * INSET**2
-# What a slack or a multiplier keeps at least in one step, and at most if the step would have taken it below zero.
-LEAST_KEPT, MOST_KEPT = 0.01, 0.1
 # Proximal terms around the iterate keep the system regular where nothing is unique. They leave no bias.
 PRIMAL_DAMPING, DUAL_DAMPING = 1e-8, 1e-10
 
@@ -28,6 +26,8 @@ class Interior(Responder):
     """
 
     handles = (Start, Advance)
+    cones: ConeLimits | None
+    tried_prices: Array
 
     def __init__(self) -> None:
         self.arrangement: Arrangement | None = None
@@ -37,8 +37,8 @@ class Interior(Responder):
         if (problem.program.lower > problem.program.upper).any():
             raise why_infeasible(problem)
         if self.arrangement is None or self.arrangement.layout is not problem.layout:
-            self.arrangement = Arrangement(problem)
-            self.schur = Schur(self.arrangement.pattern, self.arrangement.inner)
+            self.arrangement = places = Arrangement(problem)
+            self.schur = Schur(places.pattern, places.inner, (places.cones.left, places.cones.right))
         self.problem, self.places = problem, self.arrangement
 
     def answer(self, message: Start | Advance) -> Sensitivity:
@@ -49,82 +49,74 @@ class Interior(Responder):
         return Solution("optimal", self.tried[: self.problem.layout.size], -self.tried_prices[self.places.own])
 
     def _start(self, message: Start) -> Sensitivity:
-        self.form = form = StandardForm(self.problem, self.places, message.volume)
+        places, level = self.places, message.level
+        self.form = form = StandardForm(self.problem, places, message.volume)
         self.schur.load(form.matrix)
-        limits = np.array([form.lower, form.upper])
-        self.limited = np.isfinite(limits) & form.free
-        self.weights = self.limited * form.weight
-        x, multipliers, inset, barrier = np.zeros(len(form.size)), np.zeros(limits.shape), 0.5, 0.5
-        if message.warm and self._recall(x, multipliers, message.level):
-            inset, barrier = INSET, WARM_BARRIER
-        inset_size = inset * form.size * form.free
-        self.x = np.clip(x, form.lower + inset_size, form.upper - inset_size)
-        self.slack = np.where(self.limited, SIDES * (self.x - limits), 1.0)
-        self.multiplier = np.maximum(multipliers * self.limited, barrier * message.level * self.weights / self.slack)
+        x, margins = np.zeros((2, len(form.size)))
+        warm = message.warm and self._recall(x, margins)
+        inset, barrier = (INSET, WARM_BARRIER * level) if warm else (0.5, 0.5 * level)
+        inside = inset * form.size * form.free
+        self.x = np.clip(x, form.lower + inside, form.upper - inside)
+        self.bounds, self.cones = Bounds(form, self.x, margins, barrier, level), None
         self.prices = np.zeros(len(form.offset))
-        self.prices[self.places.markets] = message.prices.ravel()
+        self.prices[places.markets] = message.prices.ravel()
+        if places.conic.stop:
+            alike = warm and len(self.tried_prices) == len(self.prices)
+            guess = -(self.tried_prices if alike else self.prices)[places.conic]
+            rows = (form.matrix @ self.x + form.offset)[places.conic]
+            self.cones = ConeLimits(places.cones, form, rows, guess, barrier, inset)
         self.tried, self.tried_prices = self.x, self.prices
-        self._linearise(message.level)
+        self._linearise(level)
         return self._reply(self._trial(np.inf), 0.0, 2.0, Pattern(self.schur.rows, self.schur.columns))
 
-    def _recall(self, x: Array, multipliers: Array, level: float) -> bool:
-        """Fill in the last plan, shifted to this window."""
+    def _recall(self, x: Array, margins: Array) -> bool:
+        """Fill in the last plan and its marginal costs, shifted to this window."""
         if self.last is None:
             return False
-        (before, plan, margins), problem, form = self.last, self.problem, self.form
+        (before, plan, costs), problem = self.last, self.problem
         source = carried_over(before.layout, problem.layout, max(problem.span.start - before.span.start, 0))
-        if source is None or not np.isfinite(margins).all():
+        if source is None or not np.isfinite(costs).all():
             return False
         count = len(source)
-        x[:count] = plan[source]
+        x[:count], margins[:count] = plan[source], costs[source]
         if count < len(x):
             x[count:] = (problem.program.matrix @ x[:count] - problem.program.low)[self.places.unequal]
-        # A market with no freedom has a whole ray of right prices, and would climb it from one window to the next.
-        most = (level * form.weight / form.size + np.abs(form.linear))[:count]
-        multipliers[:, :count] = np.clip(SIDES * margins[source], 0, most)
         return True
 
     def _linearise(self, level: float) -> None:
-        form = self.form
-        stiffness = form.quadratic + (self.multiplier / self.slack).sum(axis=0)
-        self.theta = form.free / (stiffness + PRIMAL_DAMPING * level * form.weight / form.size**2)
+        form, conic = self.form, self.places.conic
+        stiffness, self.push = self.bounds.linearise()
+        self.theta = form.free / (form.quadratic + stiffness + PRIMAL_DAMPING * level * form.weight / form.size**2)
+        self.lean, extra = form.matrix @ (self.theta * self.push), self.push[:0]
+        if self.cones:
+            extra, push = self.cones.linearise()
+            self.prices[conic] = -self.cones.multiplier
+            self.lean[conic] -= push
         self.gradient = form.quadratic * self.x + form.linear + form.transposed @ self.prices
-        # A variable that the markets hold on its limit leaves the barrier no room, and would be pushed ever harder.
-        barrier = np.vdot(self.slack, self.multiplier) / max(self.weights.sum(), 1e-300)
-        hardest = (level * form.weight / form.size + np.abs(form.linear)) / barrier
-        self.pushes = np.fmin(self.weights / self.slack, hardest)
-        self.push = self.pushes[0] - self.pushes[1]
-        self.net = form.matrix @ self.x + form.offset - form.matrix @ (self.theta * self.gradient)
-        self.lean = form.matrix @ (self.theta * self.push)
-        self.slopes = self.schur.slopes(self.theta, DUAL_DAMPING / level * form.give)
+        self.net = form.matrix @ (self.x - self.theta * self.gradient) + form.offset
+        self.slopes = self.schur.slopes(self.theta, DUAL_DAMPING / level * form.give, extra)
 
     def _direction(self, outer: Array, barrier: float) -> tuple[Array, Array]:
         change = self.schur.completed(self.net + barrier * self.lean, outer)
         return self.theta * (barrier * self.push - self.gradient - self.form.transposed @ change), change
 
     def _advance(self, message: Advance) -> Sensitivity:
-        trial = self._try(message.aim, message.level)
-        dx, change = self._direction(message.move, message.barrier)
-        # Both are changes relative to the present value, so below −1 is past the limit.
-        slack = SIDES * dx / self.slack * self.limited
-        centre = np.where(self.limited, message.barrier * self.pushes / self.multiplier, 1.0)
-        multiplier = centre - 1 - slack
-        worst = np.minimum(slack, multiplier)
-        blocked = float(np.vdot(self.weights, np.clip(-1 - worst, 0, 10)))
-        if message.length is None:
-            nearest = np.minimum(slack.min(axis=0), -0.5)
-            share, kept = (_kept(nearest) - 1) / nearest, _kept(multiplier)
-        else:
-            share, kept, change = np.array(message.length), 1 + message.length * multiplier, message.length * change
-        if message.length != 0:
-            self.x, self.prices = self.x + share * dx, self.prices + change
-            self.slack, self.multiplier = self.slack * (1 + share * slack), self.multiplier * kept
+        trial, barrier, length = self._try(message.aim, message.level), message.barrier, message.length
+        dx, change = self._direction(message.move, barrier)
+        share, worst = self.bounds.advance(dx, barrier, length)
+        weights = self.bounds.weights
+        if self.cones:
+            worst = np.append(worst, self.cones.advance(change[self.places.conic], barrier, length))
+            weights = np.append(weights, self.cones.weights)
+        if length != 0:
+            self.x, self.prices = self.x + share * dx, self.prices + (length or 1) * change
             self._linearise(message.level)
+        blocked = float(np.vdot(weights, np.clip(-1 - worst, 0, 10)))
         return self._reply(trial, blocked, -1 / float(worst.min(initial=-0.5)))
 
     def _try(self, aim: Array, level: float) -> Trial:
         """The whole step with no barrier, and every variable that its price holds against a limit exactly on it."""
-        form, inner = self.form, self.places.inner
+        form, inner, conic = self.form, self.places.inner, self.places.conic
         dx, change = self._direction(aim, 0.0)
         x, prices = np.clip(self.x + dx, form.lower, form.upper), self.prices + change
         linear, per_power = form.linear + form.transposed @ prices, form.size / form.weight
@@ -133,12 +125,17 @@ class Interior(Responder):
         x = np.where(low, form.lower, np.where(high, form.upper, x))
         if inner:  # the other variables make up for that in the agents' own equations
             mend = np.zeros(len(prices))
-            mend[:inner] = self.schur.solve(form.matrix @ x + form.offset)
+            missed = form.matrix @ x + form.offset
+            missed[conic] = 0
+            mend[:inner] = self.schur.solve(missed)
             x = np.clip(x - ~(low | high) * self.theta * (form.transposed @ mend), form.lower, form.upper)
         margins = form.quadratic * x + linear
         wrong = np.maximum(margins * (x > form.lower), -margins * (x < form.upper)) * form.free
         self.tried, self.tried_prices, self.last = x, prices, (self.problem, x, margins)
-        return self._trial(float((wrong * per_power).max(initial=0)))
+        errors = wrong * per_power
+        if self.cones:
+            errors = np.append(errors, self.cones.error((form.matrix @ x + form.offset)[conic], -prices[conic], level))
+        return self._trial(float(errors.max(initial=0)))
 
     def _trial(self, error: float) -> Trial:
         form, places = self.form, self.places
@@ -149,10 +146,7 @@ class Interior(Responder):
 
     def _reply(self, trial: Trial, blocked: float, longest: float, pattern: Pattern | None = None) -> Sensitivity:
         net, lean = self.schur.reduced(self.net), self.schur.reduced(self.lean)
-        gap, weight = float(np.vdot(self.slack, self.multiplier)), float(self.weights.sum())
+        gap, weight = self.bounds.gap, self.bounds.weight
+        if self.cones:
+            gap, weight = gap + self.cones.gap, weight + float(self.cones.weights.sum())
         return Sensitivity(net, lean, self.slopes, gap, weight, blocked, longest, trial, pattern)
-
-
-def _kept(change: Array) -> Array:
-    """The factor for a positive number that a step would change by this share of itself."""
-    return np.maximum(np.where(change > -1, 1 + change, np.minimum(-1 - change, MOST_KEPT)), LEAST_KEPT)

@@ -7,6 +7,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ...protocols.wire import Array
 from ..program import entry_rows
+from .cones import pairs_within
 
 ROUNDING = 1e-14  # added to the diagonal, relative, so that cancellation leaves no negative pivot
 
@@ -18,14 +19,18 @@ class Schur:
     block, the next solve the second, and the number of solves does not grow with the number of agents.
     """
 
-    def __init__(self, pattern: sp.csr_array, inner: int) -> None:
+    def __init__(self, pattern: sp.csr_array, inner: int, extra: tuple[Array, Array]) -> None:
+        """`extra` are the rows and columns of further entries in the upper triangle."""
         height = max(pattern.shape[0], 1)
         self.inner, outer = inner, pattern.shape[0] - inner
-        self._left, self._right = _entry_pairs(pattern)
+        by_column = np.argsort(pattern.indices, kind="stable")
+        self._left, self._right = (by_column[side] for side in pairs_within(pattern.indices[by_column]))
         self._column = pattern.indices[self._left]
         row, diagonal = entry_rows(pattern), np.arange(pattern.shape[0]) * (height + 1)
-        keys, places = np.unique(np.r_[row[self._right] * height + row[self._left], diagonal], return_inverse=True)
-        self._place, self._diagonal, self._count = places[: len(self._left)], places[len(self._left) :], len(keys)
+        keys = np.r_[row[self._right] * height + row[self._left], diagonal, extra[1] * height + extra[0]]
+        keys, places = np.unique(keys, return_inverse=True)
+        self._place, self._diagonal, self._extra = np.split(places, np.cumsum([len(self._left), len(diagonal)]))
+        self._count = len(keys)
         low, high = keys % height, keys // height
         own = int(np.searchsorted(high, inner))
         starts = np.searchsorted(high[:own], np.arange(inner + 1))
@@ -37,15 +42,14 @@ class Schur:
         blocks = connected_components(self._own, directed=False)[1].astype(int)
         touches, touch = np.unique(blocks[low[crossing]] * height + high[crossing] - inner, return_inverse=True)
         block, self._touched = touches // height, touches % height
-        first, end = np.searchsorted(block, block), np.searchsorted(block, block, "right")
-        turn, order = np.arange(len(touches)) - first, np.argsort(touch, kind="stable")
+        turn, order = np.arange(len(touches)) - np.searchsorted(block, block), np.argsort(touch, kind="stable")
         self._crossing, touch = crossing[order], touch[order]
         starts = np.searchsorted(touch, np.arange(len(touches) + 1))
         self._border = sp.csr_array((np.ones(len(touch)), low[self._crossing], starts), (len(touches), inner))
         self._border_t = self._border.T  # shares its data
         self._turn, self._turns = turn[touch], int(turn.max(initial=-1)) + 1
 
-        one, other = _runs(np.arange(len(touches)), end)
+        one, other = pairs_within(block)
         self._product = one * self._turns + turn[other]
         self._direct = np.flatnonzero(low >= inner)
         direct = (high[self._direct] - inner) * height + low[self._direct] - inner
@@ -58,9 +62,10 @@ class Schur:
         """Take J, which has the pattern given at the start."""
         self._terms = matrix.data[self._left] * matrix.data[self._right]
 
-    def slopes(self, theta: Array, damping: Array) -> Array:
+    def slopes(self, theta: Array, damping: Array, extra: Array) -> Array:
         """Factorise with `damping` added to the diagonal. The complement's entries are at `rows` and `columns`."""
         entries = np.bincount(self._place, self._terms * theta[self._column], self._count).astype(float, copy=False)
+        entries[self._extra] += extra
         entries[self._diagonal] = entries[self._diagonal] * (1 + ROUNDING) + damping
         if not self.inner:
             return entries
@@ -91,18 +96,3 @@ class Schur:
     def solve(self, side: Array) -> Array:
         """M⁻¹ of the inner part."""
         return side[:0] if self._factor is None else self._factor.solve(side[: self.inner])
-
-
-def _runs(starts: Array, ends: Array) -> tuple[Array, Array]:
-    """Every (n, k) with starts[n] ≤ k < ends[n]."""
-    counts = ends - starts
-    owner = np.repeat(np.arange(len(starts)), counts)
-    return owner, np.arange(len(owner)) + (starts - np.cumsum(counts) + counts)[owner]
-
-
-def _entry_pairs(matrix: sp.csr_array) -> tuple[Array, Array]:
-    """Every two entries of one column, each with itself too; the first is in the earlier row."""
-    order = np.argsort(matrix.indices, kind="stable")
-    columns = matrix.indices[order]
-    one, other = _runs(np.arange(len(order)), np.searchsorted(columns, columns, "right"))
-    return order[one], order[other]

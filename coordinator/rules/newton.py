@@ -31,6 +31,7 @@ class Newton(PriceRule):
     """
 
     name = "newton"
+    serves = frozenset({"cones"})
 
     def __init__(self, exchange: Exchange) -> None:
         super().__init__(exchange)
