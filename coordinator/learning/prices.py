@@ -15,7 +15,6 @@ SPREAD_HOURS = 336  # how long the size and persistence of deviations are rememb
 PRIOR_HOURS = 12  # the weight of the two guesses that follow, which serve until deviations have been seen
 PRIOR_SPREAD = 0.5  # of the first day's standard deviation
 PRIOR_PERSISTENCE = 0.9  # over an hour
-OUTLIER = 4.0  # standard deviations: a spike is traded on, but not expected back tomorrow
 LEAST_DEVIATION = 0.02  # of the mean price, so that a steady tariff can still be seen to change
 
 
@@ -68,9 +67,7 @@ class PriceModel:
             return
         if not self.ready:
             self._guess_deviations()
-        limit = OUTLIER * self.spread()
-        limit = np.where(limit > 0, limit, np.inf)
-        surprise = np.clip(prices - self.usual(slot), -limit, limit)
+        surprise = prices - self.usual(slot)
         memory["hours"] = np.minimum(memory["hours"] + self.hours, max(SPREAD_HOURS, 24 * self.hours))
         weight = self.hours / memory["hours"]
         memory["variance"] += weight * (surprise**2 - memory["variance"])

@@ -30,7 +30,7 @@ class Spar(StorageRule):
 
     def blank(self) -> dict[str, Array]:
         shape = len(self.stores.share), self.slots, self.pieces
-        return {"slopes": np.zeros(shape), "visits": np.zeros(shape, np.int32), "share": self.stores.share}
+        return {"slopes": np.zeros(shape), "visits": np.zeros(shape, np.int32)}
 
     def knowledge(self) -> Knowledge:
         return {name: self.memory[name].copy() for name in LASTING if name in self.memory}
@@ -53,16 +53,19 @@ class Spar(StorageRule):
         edges = _tilt(slopes)[:, None] * (0.5 - np.arange(slopes.shape[1] + 1) / slopes.shape[1])
         return Worth(slopes + edges[:, :-1], slopes + edges[:, 1:])
 
+    def observe(self, step: int, prices: Array, stores: StoreReport) -> Array:
+        self._began = self.stores.share
+        return super().observe(step, prices, stores)
+
     def learn(self, step: int, prices: Array) -> None:
         memory, time = self.writable(), self.slot(step) % self.slots
         slopes, visits = memory["slopes"][:, time], memory["visits"][:, time]
-        seen = self.stores.marginal * self.stores.kept - _tilt(slopes) * (0.5 - memory["share"])
-        here = touched(memory["share"], slopes.shape[1])
+        seen = self.stores.marginal * self.stores.kept - _tilt(slopes) * (0.5 - self._began)
+        here = touched(self._began, slopes.shape[1])
         # Slices that no level has reached yet move along, or a store would explore only one more slice a day.
         moved, size = with_unvisited(here, visits), (here * mcclain(visits)).max(axis=1, keepdims=True)
         slopes[:] = project(np.where(moved, (1 - size) * slopes + size * seen[:, None], slopes), moved)
         visits += here
-        memory["share"] = self.stores.share
 
     def writable(self) -> dict[str, Array]:
         """The memory, which is read-only if it has just been read from a checkpoint."""
