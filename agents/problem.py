@@ -99,7 +99,8 @@ class Problem:
         # A load that is split between markets has its demand in an equation of its own.
         own = slice(layout.first_balance)
         asked = np.zeros(len(layout.names))
-        np.maximum.at(asked, layout.row_device, np.abs(program.low[own]) * layout.equality[own])
+        of_powers = np.bincount(entry_rows(program.matrix), layout.scale[program.matrix.indices], len(program.low)) == 0
+        np.maximum.at(asked, layout.row_device, np.abs(program.low[own]) * (layout.equality & of_powers)[own])
         asked[layout.store_device] = 0
         shares = asked / np.bincount(layout.port_device, minlength=len(asked)).clip(min=1)
         return np.maximum(fixed, np.minimum(shares[layout.port_device], self.ranges(self.takes)))
