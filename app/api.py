@@ -46,9 +46,18 @@ def run(
 
 
 def run_into(
-    path: Path, case: Any, options: Mapping[str, Any], overwrite: bool, progress: bool, report: bool = True
+    path: Path,
+    case: Any,
+    options: Mapping[str, Any],
+    overwrite: bool,
+    progress: bool,
+    report: bool = True,
+    began: float | None = None,
 ) -> Result:
-    with Session(path, case, options, overwrite) as session, progress_bar(session.park.job.steps, progress) as show:
+    """`began` is the `time.perf_counter` at which the caller started to read the case."""
+    session = Session(path, case, options, overwrite)
+    session.began = began or session.began
+    with session, progress_bar(session.park.job.steps, progress) as show:
         park = session.park
         park.method.show = lambda text: show(park.step, text)
         if not session.checkpoint.finished:

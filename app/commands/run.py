@@ -1,4 +1,5 @@
 import itertools
+import time
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -44,6 +45,10 @@ def run(
     resume: Annotated[bool | None, typer.Option("--resume", help="Go on with the interrupted run in DIR.")] = None,
 ) -> None:
     """Run a case, and write its run folder. Options override the case's `run:` settings."""
+    from parkwatt.scenarios.case_file import load_case
+
+    began, loaded = time.perf_counter(), load_case(case)  # before the slow imports, so that a refusal is quick
+
     from parkwatt.api import run_into
     from parkwatt.protocols.transport import AgentLostError
     from parkwatt.terminal import alert
@@ -52,7 +57,7 @@ def run(
     out = out or new_folder(Path(case).stem)
     kept = f"the finished steps are in {out}, and --resume goes on from them"
     try:
-        summary = run_into(out, case, options, overwrite, progress=True).summary
+        summary = run_into(out, loaded, options, overwrite, progress=True, began=began).summary
     except KeyboardInterrupt:
         alert("interrupted", kept if out.is_dir() else "no step had finished")
         raise typer.Exit(INTERRUPTED) from None
