@@ -13,6 +13,7 @@ from ..protocols.wire import Array, Message
 MASTER = 0  # its seat; the subproblems have the others
 MOST_ITERATIONS = 2000
 WHOLE = 1e-9
+ROUNDING = 1e-5
 
 
 @dataclass(frozen=True)
@@ -78,17 +79,22 @@ class Search:
         return self.transport.exchange({MASTER: messages})[0]
 
     def _choose_integers(self) -> None:
-        seen: dict[bytes, float] = {}
+        """Each choice is searched until it is known to be no better than the cutoff, so it should not come again."""
+        seen: dict[bytes, int] = {}
         while not (self.converged or self.spent or self.lower == np.inf):
-            proposal: Proposal = self.ask_master(Propose(gap=0.4 * self.gap))
+            terms = Propose(gap=0.4 * self.gap)
+            if self.best is not None:  # far from the end, any promising choice will do
+                terms.gap = max(0.4 * self.gap, min(relative_gap(self.lower, self.upper), 0.1) / 3)
+                terms.cutoff = self.upper - 0.9 * self.gap * abs(self.upper)
+            proposal: Proposal = self.ask_master(terms)
             self._note("integer", proposal.bound)
             if proposal.point is None or self.converged:
                 return
             choice = (proposal.point[self.start.integer] + 0.0).tobytes()
-            if choice in seen and seen[choice] >= proposal.bound:  # the same again, though it was searched to the end
-                self.settled = relative_gap(self.lower, self.upper) < 1e-3 or abs(self.upper - self.lower) < 1e-6
+            seen[choice] = seen.get(choice, 0) + 1
+            if seen[choice] > 3:  # only rounding is left
+                self.settled = self.upper - self.lower <= ROUNDING * max(abs(self.upper), self.start.money)
                 return
-            seen[choice] = proposal.bound
             self._descend(proposal.point, proposal.point, self.gap / 2)
 
     def _descend(self, point: Array, held: Array | None, gap: float) -> bool:

@@ -49,6 +49,7 @@ class Begun(Message):
     point: Array | None  # None: no first stage suits every scenario
     integer: Array  # which of the point's values must be whole
     relaxed: bool  # the subproblems relax integers of their own
+    money: float  # a typical cost of one variable
 
 
 class Trial(Message):
@@ -76,6 +77,7 @@ class Propose(Message):
 
     held: Array | None = None
     gap: float | None = None
+    cutoff: float = float("inf")  # whole integers are of interest only if their objective is below it
 
 
 class Proposal(Message):

@@ -51,7 +51,7 @@ def run(solver: highspy.Highs) -> Solution:
         solver.run()
     found, status = solver.getSolution(), solver.getModelStatus()
     x, duals = np.array(found.col_value), np.array(found.row_dual)
-    if status == Status.kInfeasible:
+    if status in (Status.kInfeasible, Status.kObjectiveBound):
         return Solution("infeasible", x, duals)
     if status == Status.kUnbounded:
         return Solution("unbounded", x, duals)

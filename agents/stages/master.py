@@ -46,12 +46,12 @@ class Master:
         floor, integer = self.scaled.program, self.stages.program(0).integer
         relaxed = integer is not None and bool(integer[self.split.second].any())
         if (floor.lower > floor.upper).any() or (floor.low > floor.high + highs.TOLERANCE).any():
-            return Begun(None, self.integer, relaxed)
+            return Begun(None, self.integer, relaxed, self.unit)
         found = continuous(self.stages.scaled(self.mean.program).program) if from_mean else None
         if found is None or found.status != "optimal":
             found = continuous(replace(floor, quadratic=0 * floor.quadratic, linear=0 * floor.linear))
         self.guess = found.x
-        return Begun(self._point(found.x) if found.status == "optimal" else None, self.integer, relaxed)
+        return Begun(self._point(found.x) if found.status == "optimal" else None, self.integer, relaxed, self.unit)
 
     def learn(self, point: Array, cuts: Cuts) -> None:
         totals = cuts.cost.sum(axis=1)
@@ -72,8 +72,8 @@ class Master:
         learnt, self.learnt = self.learnt, False
         found, bound = self._solve(terms)
         if found.status != "optimal":
-            return Proposal(None, np.inf if found.status == "infeasible" else -np.inf, self.tried, learnt)
-        point, bound = self._point(found.x), bound * (1 + self.odds.weight) * self.unit
+            return Proposal(None, terms.cutoff if found.status == "infeasible" else -np.inf, self.tried, learnt)
+        point, bound = self._point(found.x), min(bound * (1 + self.odds.weight) * self.unit, terms.cutoff)
         self.learnt = self.outer.touch(found.x) > 0
         if terms.gap is not None or terms.held is not None:
             point[self.integer] = point[self.integer].round()
@@ -102,7 +102,11 @@ class Master:
         limits = (floor.lower[self.whole], floor.upper[self.whole]) if held is None else (held, held)
         highs.set_bounds(solver, self.whole, *limits)
         if terms.gap is not None:
-            return highs.run_whole(solver, self.whole, terms.gap, lean=True)
+            cutoff = terms.cutoff / (1 + self.odds.weight) / self.unit
+            solver.setOptionValue("objective_bound", cutoff)
+            found, bound = highs.run_whole(solver, self.whole, terms.gap, lean=True)
+            solver.setOptionValue("objective_bound", np.inf)
+            return found, bound
         found = highs.run(solver)
         if found.status != "optimal":  # a warm basis among many nearly parallel cuts can mislead
             solver.clearSolver()

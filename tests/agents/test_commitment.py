@@ -4,7 +4,7 @@ from pytest import approx
 import parkwatt
 from parks import grid, load, park, power, price, run
 
-every_integer_method = pytest.mark.parametrize("method", ["central"])
+every_integer_method = pytest.mark.parametrize("method", ["auto", "extensive", "central"])
 
 
 def committed(tariff, demand=10, step="1h", quadratic=0, **commit):
@@ -51,5 +51,5 @@ def test_a_quadratic_cost_is_exact_under_commitment(method):
 
 
 def test_prices_refuse_commitment_and_name_a_method_that_can():
-    with pytest.raises(parkwatt.InputError, match=r"chp\.chp needs integers; use --method (benders|central)"):
+    with pytest.raises(parkwatt.InputError, match=r"chp\.chp needs integers; use --method benders"):
         run(committed([0.3]), method="fista")
