@@ -116,6 +116,17 @@ def cost(decision):
     return sum(outcome.cost.sum() for outcome in decision.branches[0].outcomes)
 
 
+def assert_matches_central(case, **options):
+    """A window's objective is unique. What its first step costs need not be, when later steps could do the same."""
+    for decision, reference in beside_central(case, **options):
+        assert decision.converged
+        assert not any(outcome.faults for outcome in decision.branches[0].outcomes)
+        if options.get("horizon", 1) == 1:
+            assert cost(decision) == pytest.approx(cost(reference), rel=1e-4)
+        else:
+            assert decision.lower_bound == pytest.approx(reference.lower_bound, rel=1e-4)
+
+
 def random_park(seed, steps=6, costs=None):
     """A feasible park with congested links: in kW or MW, of any size and step, with "linear" or "mixed" costs."""
     random = np.random.default_rng(seed)
