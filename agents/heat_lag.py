@@ -31,8 +31,8 @@ class Lag(Strict):
     The defaults are those of the combined-cycle paper's Table 3.
     """
 
-    a: Coefficients = Field([1.6301, -0.6292, -0.3266, 0.2570])
-    b: Coefficients = Field([0.2087, 0.06311, 0.3656, 0.4031])
+    a: Coefficients = Field(default=[1.6301, -0.6292, -0.3266, 0.2570])
+    b: Coefficients = Field(default=[0.2087, 0.06311, 0.3656, 0.4031])
     delay: Annotated[int, Field(ge=0, le=20)] = 3
     sample_seconds: PositiveFloat = 50.0
 

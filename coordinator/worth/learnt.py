@@ -106,7 +106,8 @@ class Learnt(Spar):
         memory = self.memory
         if self._swept is None or self._swept[0] != memory["planned"][0]:
             terms = memory["planned_terms"][:, :, np.arange(memory["usual"].shape[1]) % self.slots]
-            table = sweep(memory["usual"], *memory["deviations"], terms, memory["slopes"].shape[2])
+            spread, persistence = memory["deviations"]
+            table = sweep(memory["usual"], spread, persistence, terms, memory["slopes"].shape[2])
             self._swept = memory["planned"][0], table[: 2 * self.slots]
         return self._swept[1]
 
