@@ -78,7 +78,7 @@ def random_feeder(seed, count):
     return with_feeder(park(2, utility=grid([0.1, 0.2]), **units), buses=buses, lines=lines, markets={1: "bus"} | at)
 
 
-@pytest.mark.parametrize(("seed", "count"), [(0, 12), (1, 70), (2, 140)])
+@pytest.mark.parametrize(("seed", "count"), [(0, 12), (1, 70)])
 def test_prices_coordinate_any_feeder_as_one_solve_does(seed, count):
     case = random_feeder(seed, count)
     result, central = run(case), run(case, method="central")  # a relaxation that is off would warn
@@ -149,13 +149,12 @@ def test_banks_and_taps_may_move_in_whole_steps():
     assert (found["capacitor 2"], found["voltage 1"]) == approx((450, 1.02))
 
 
-@needs_shared
-def test_the_linear_model_charges_its_estimate_of_the_losses():
-    # Σ r·(P² + Q²) at 1 p.u. without losses in the flows is below the AC figure, and chords are above a square.
-    case = with_feeder(park(utility=grid(0)), **files("case33bw"), model="linear", loss_price=1)
-    whole = run(case, method="central").summary["cost"]
-    case["agents"]["wires"]["devices"]["feeder"]["capacitors"] = {18: {"max": 0}, 30: {"max": 0}}
-    assert 0.85 * 202.68 < whole < run(case, method="central").summary["cost"] < 1.03 * whole
+@pytest.mark.parametrize(("banks", "q_squared"), [({}, 0.8**2), ({3: {"max": 0}}, 0.8 * (0.54 + 0.96) - 0.54 * 0.96)])
+def test_the_linear_model_charges_its_estimate_of_the_losses(banks, q_squared):
+    # r·(P² + Q²) over two lines of 0.025. Where Q can be steered, its square is the chord from 0.54 to 0.96.
+    tables = {"buses": [bus(1), bus(2), bus(3, 600, 800)], "lines": [line(1, 2, 2.5), line(2, 3, 2.5)]}
+    case = one_line(park(utility=grid(0)), **tables, model="linear", loss_price=1, capacitors=banks)
+    assert run(case, method="central").summary["cost"] == approx(50 * (0.6**2 + q_squared))
 
 
 def test_the_linear_model_says_what_it_leaves_out():

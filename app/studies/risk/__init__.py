@@ -1,0 +1,42 @@
+"""The risk paper's section V: the district in three seasons against three baselines, and the price of caution."""
+
+import pandas as pd
+
+from parkwatt.results.findings import Findings
+from parkwatt.studies import Show
+from parkwatt.studies.risk import variants
+from parkwatt.studies.risk.findings import FULL, NO_PIPES, NO_RISK, NO_VOLT_VAR, findings
+from parkwatt.studies.risk.trials import Trial, Trials
+
+DRAWN, KEPT, DAYS = 2000, 10, 5
+HEAVIER = (1, 10)  # weights of CVaR, beside 0 and the case's own
+
+
+def study(show: Show, size: float = 1.0, seed: int = 0) -> Findings:
+    """The size scales the scenarios kept and the days run. Under 1 it also shortens the day, and thins the draw."""
+    share, kept = min(size, 1), max(round(KEPT * size), 2)
+    trials = Trials(max(round(24 * share), 1), max(round(DRAWN * share), kept), kept, max(round(DAYS * size), 1), seed)
+    done: dict[tuple[str, str], Trial] = {}
+    total = 4 * len(variants.SEASONS) + len(HEAVIER)
+
+    def add(season: str, method: str, case: variants.District) -> Trial:
+        show(len(done), total, f"{season}, {method}")
+        done[season, method] = trials.run(case)
+        return done[season, method]
+
+    for season in variants.SEASONS:
+        case = variants.district(season)
+        details = add(season, FULL, case).plan.table("details")
+        add(season, NO_PIPES, variants.without_pipes(case, _mean_losses(details)))
+        add(season, NO_VOLT_VAR, variants.without_volt_var(case))
+        add(season, NO_RISK, variants.weighted(case, 0))
+    winter = variants.district("winter")
+    by_weight = {0: done["winter", NO_RISK], winter["uncertainty"]["risk"]["weight"]: done["winter", FULL]}
+    for count, weight in enumerate(HEAVIER):
+        show(len(done) + count, total, f"weight {weight}")
+        by_weight[weight] = trials.run(variants.weighted(winter, weight), operate=False)
+    return findings(trials, done, by_weight)
+
+
+def _mean_losses(details: pd.DataFrame) -> dict[str, float]:
+    return details[details.quantity == "losses"].groupby("agent", observed=True).value.mean().to_dict()
