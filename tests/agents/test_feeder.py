@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from parks import SHARED, grid, load, needs_shared, park, power, price, run
+from parks import SHARED, grid, load, needs_shared, park, power, price, run, store
 from parkwatt.protocols.errors import InfeasibleError, InputError
 
 FEEDERS = SHARED / "data" / "feeders"
@@ -85,6 +85,24 @@ def test_prices_coordinate_any_feeder_as_one_solve_does(seed, count):
     assert result.summary["status"] == central.summary["status"] == "converged"
     assert result.summary["cost"] == approx(central.summary["cost"], rel=1e-4)
     assert result.prices.price.to_numpy() == approx(central.prices.price.to_numpy(), rel=2e-3)
+
+
+@needs_shared
+def test_a_day_on_the_33_buses_by_prices_costs_what_one_solve_does():
+    hours = np.arange(24)
+    case = park(
+        24,
+        series={"demand": {"values": (0.7 + 0.3 * np.sin(hours / 4)).tolist()}},
+        utility=grid((0.1 + 0.05 * np.sin(hours / 3)).tolist(), export_max=5000, sell_price=0.02),
+        sun={"type": "renewable", "market": "end", "available": (1500 * np.sin(hours / 8)).tolist()},
+        battery=store(1000, 500, 300, "side", charge_efficiency=0.95),
+        diesel=grid(0.13, "works", import_max=1500),
+    )
+    markets = {1: "bus", 18: "end", 25: "side", 33: "works"}
+    case = with_feeder(case, **files("case33bw"), markets=markets, load_scale="demand", voltage=[0.93, 1.05])
+    result, central = run(case, horizon="all"), run(case, horizon="all", method="central")
+    assert result.summary["status"] == "converged"
+    assert result.summary["cost"] == approx(central.summary["cost"], rel=1e-4)
 
 
 def test_a_bus_price_includes_the_marginal_losses(shared_ray):

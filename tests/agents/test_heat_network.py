@@ -1,10 +1,14 @@
 import math
+import os
+import signal
 
 import numpy as np
 import pytest
+from processes import pid_of
 from pytest import approx
 
 from parks import every_method, grid, load, park, power, run
+from parkwatt import Live, Result
 from parkwatt.protocols.errors import InfeasibleError, InputError
 
 C = 4.186  # kJ/(kg·K)
@@ -108,6 +112,20 @@ def test_a_plan_stores_cheap_heat_in_the_pipes_and_leaves_what_it_found(method, 
     result = run(case, method=method, horizon="all")
     assert result.summary["status"] == "converged"
     assert -power(result, "boiler") == approx(np.array([55, 15]) * C * size, rel=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:.*(restart|lost)")
+def test_the_water_outlives_its_actor_and_the_run(shared_ray, tmp_path):
+    # What goes out in the first step, at 95 °C, arrives two and a half steps later.
+    case = network([pipe(1, 2, 150, 1)], {2: 0.12}, 5, unit="MW", tariff=100, setpoint=[95, 80, 80, 80, 80])
+    with Live(case, out=tmp_path) as live:
+        live.step()
+        os.kill(pid_of(tmp_path, "pipes"), signal.SIGKILL)
+        live.step()
+    assert Result(tmp_path).summary["restarts"] == 1
+    result = run(case, out=tmp_path, resume=True)
+    assert recorded(result, "temperature supply 2") == approx([80, 80, 87.5, 87.5, 80])
+    assert result.summary["cost"] == approx(run(case, method="central").summary["cost"], rel=1e-4)
 
 
 def test_an_online_run_sends_water_warm_enough_for_the_far_end():
