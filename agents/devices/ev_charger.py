@@ -129,7 +129,9 @@ def _outlook(d: Values) -> Outlook:
         found, start = charger._stays, d.span.start
         blind = not d.span.plan and (charger.worst_case or not d.span.foresight)
         known = (found.leave > start) & (found.arrive < start + (1 if blind else d.span.steps))
-        taken = sum((_add_stay(seen, d, row, car) for car in np.flatnonzero(known)), np.zeros(d.span.steps))
+        taken = np.zeros(d.span.steps)
+        for car in np.flatnonzero(known).tolist():
+            taken += _add_stay(seen, d, row, car)
         if blind and charger.worst_case:
             seen.virtual[row, 1:] = (d.power[row] * (charger.plugs - taken).clip(min=0))[1:]
     return seen

@@ -67,7 +67,11 @@ def _bounds(run: Run) -> list[Plot]:
     horizontal = axis("iteration", **({"dtick": 1} if len(rows) < 12 else {}))
     plots = [Plot("Benders bounds", bounds, {"xaxis": horizontal, "yaxis": axis(run.money)}, note)]
     if (open_ := gap > 1e-7).sum() > 1:
-        layout = {"xaxis": horizontal, "yaxis": axis("% of the upper bound", type="log"), "showlegend": False}
+        layout = {
+            "xaxis": horizontal,
+            "yaxis": axis("% of the upper bound", type="log", minorloglabels="complete"),
+            "showlegend": False,
+        }
         closed = "A gap of zero is left out." if (gap <= 1e-7).any() else ""
         plots.append(Plot("Gap between the bounds", [line("gap", 0, x, gap.where(open_)) | marked], layout, closed))
     return plots

@@ -167,7 +167,7 @@ def _details(run: Run) -> Section:
     if not run.has("details"):
         return Section("Details", [])
     found = run.condense("details", ("agent", "device", "quantity"), ("value",))
-    keys, values = found.keys, held(found.mean("value"))
+    keys, values = found.keys, held(found.mean("value")).round(8)  # or a solver's noise would fill a plot
     kinds = keys["quantity"].map({name: _kind(name) for name in keys["quantity"].unique()})
     devices, power = _names(keys["agent"], keys["device"]), run.summary.unit
     units = {"power": power, "reactive": f"{power[0]}var", "price": run.price_unit, "money": run.money}

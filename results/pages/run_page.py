@@ -8,7 +8,7 @@ from .effort import effort
 from .operation import operation
 from .page import Page, Plot, Section, Sheet, Tile, amount, counted, money
 from .reading import Run, Summary
-from .traces import axis, bars, colour, literal, numbers
+from .traces import Trace, axis, bars, colour, literal, numbers
 
 AGENTS = 16  # more than this are added up by role
 EXTREMES = 5
@@ -127,11 +127,11 @@ def _scenarios(run: Run) -> Section:
         | {"line": {"color": colour(1 + 2 * n), "dash": "dash", "width": 1.5}}
         for n, (name, value) in enumerate(marks.items())
     ]
-    curve = {"x": numbers(np.r_[costs.iloc[0], costs]), "y": numbers(np.r_[0, 100 * chances.cumsum()])}
+    curve: Trace = {"x": numbers(np.r_[costs.iloc[0], costs]), "y": numbers(np.r_[0, 100 * chances.cumsum()])}
     curve |= {"text": [literal(name) for name in (costs.index[0], *costs.index)]}
     stepped = {"type": "scatter", "mode": "lines", "name": "scenarios", "line": {"shape": "hv", "color": colour(0)}}
-    layout = {"xaxis": axis(f"cost, {run.money}"), "yaxis": axis("chance of at most that, %"), "hovermode": "closest"}
-    plots = [Plot("Distribution of cost", [stepped | curve, *rules], layout)]
+    layout: Trace = {"xaxis": axis(f"cost, {run.money}"), "yaxis": axis("chance of at most that, %")}
+    plots = [Plot("Distribution of cost", [stepped | curve, *rules], layout | {"hovermode": "closest"})]
     if len(costs) <= SCENARIO_BARS:
         names = [f"{literal(name, 20)} ({chance:.0%})" for name, chance in chances.items()]
         ticks = {"tickvals": list(range(len(names))), "ticktext": names}

@@ -60,8 +60,8 @@ agents:
   tank:
     role: storage
     devices:
-      tank: {type: storage, market: heat, capacity: 26, minimum: 12, initial: 19, charge_max: 2, discharge_max: 2,
-             charge_efficiency: 0.9, discharge_efficiency: 0.9, loss_per_hour: 0.0975}
+      tank: {type: storage, market: heat, capacity: 26, minimum: 12, initial: 19, final: 12,
+             charge_max: 2, discharge_max: 2, charge_efficiency: 0.9, discharge_efficiency: 0.9, loss_per_hour: 0.0975}
   buildings:
     role: consumer
     devices:

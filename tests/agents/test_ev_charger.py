@@ -172,3 +172,9 @@ def test_the_published_workplace_sessions_are_all_served_or_reported(start, days
     rows = pd.read_csv(SESSIONS)
     asked = 19_723.69 if days > 1 else rows.kwhTotal[rows.created.str.startswith("0015-09-14")].sum()
     assert 1000 * (step * power(result, "cars").sum() + result.summary["unserved"]) == approx(asked)
+
+
+def test_cars_on_ray_charge_as_they_do_centrally(shared_ray):
+    case = site(charger(car("00:30", "04:00", 10)))
+    on_ray = run(case, method="newton", horizon=3, backend="ray")
+    assert power(on_ray, "cars") == approx(power(run(case, method="central", horizon=3), "cars"), abs=2e-3)
