@@ -44,12 +44,21 @@ def set_bounds(solver: highspy.Highs, columns: Array, lower: Array, upper: Array
     solver.changeColsBounds(len(columns), columns.astype(np.int32, copy=False), lower, upper)
 
 
-def run(solver: highspy.Highs) -> Solution:
+def finish(solver: highspy.Highs) -> highspy.HighsModelStatus:
+    """Solve, and try again where the first answer says nothing."""
     solver.run()
+    if solver.getModelStatus() in (Status.kUnknown, Status.kNotset, Status.kSolveError):  # a warm basis can mislead
+        solver.clearSolver()
+        solver.run()
     if solver.getModelStatus() == Status.kUnboundedOrInfeasible:  # presolve cannot tell which
         solver.setOptionValue("presolve", "off")
         solver.run()
-    found, status = solver.getSolution(), solver.getModelStatus()
+    return solver.getModelStatus()
+
+
+def run(solver: highspy.Highs) -> Solution:
+    status = finish(solver)
+    found = solver.getSolution()
     x, duals = np.array(found.col_value), np.array(found.row_dual)
     if status in (Status.kInfeasible, Status.kObjectiveBound):
         return Solution("infeasible", x, duals)

@@ -78,7 +78,7 @@ class Outer:
         """Add a tangent in the direction of `x` to each cone that it is outside of, or to all. Returns how many."""
         if self.cones is None:
             return 0
-        tails = self.cones(x)
+        tails = self.cones(x[: self.cones.matrix.shape[1]])
         heads = tails[self._heads]
         tails[self._heads] = 0
         lengths = np.sqrt(np.add.reduceat(tails**2, self._heads))

@@ -1,5 +1,6 @@
 """The Benders master: the first stage, the mean scenario under it, and cuts on what the scenarios cost."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -12,12 +13,15 @@ from ..program import Solution
 from ..solvers import highs
 from ..solvers.integer import continuous
 from ..solvers.outer import Outer, lifted, widened, with_rows
+from ..solvers.tree import Tree
 from .mean import Mean
 from .two_stage import TwoStage
 
 ESTIMATES = 120  # about how many groups times parts get cuts of their own
 MOST_GROUPS = 20
 REACH = 1e4  # times the first trial's size: a first stage beyond it is taken to have no end
+FAILURES = 3  # times that a scenario's part is the least feasible, before the master takes in its rows
+TREE_WORK = 3_000_000  # nodes times matrix entries, in one search
 NEW = 1e-9  # how far a cut must rise above the others to be kept
 
 
@@ -40,6 +44,7 @@ class Master:
         self.integer = np.zeros(len(self.first), bool) if integer is None else integer[self.first]
         self.whole = self.first[self.integer]
         self.tried, self.learnt = np.inf, False
+        self.failures: Counter[tuple[int, int]] = Counter()
 
     def start(self, from_mean: bool) -> Begun:
         """The first trial is the mean scenario's optimum, with integers relaxed."""
@@ -103,15 +108,15 @@ class Master:
         highs.set_bounds(solver, self.whole, *limits)
         if terms.gap is not None:
             cutoff = terms.cutoff / (1 + self.odds.weight) / self.unit
+            if self.tree and (searched := self.tree.search(terms.gap, cutoff, TREE_WORK // (solver.getNumNz() + 1000))):
+                return searched
+            self.tree = None  # HiGHS has cutting planes of its own, which a tree this large needs
+            highs.set_bounds(solver, self.whole, *limits)
             solver.setOptionValue("objective_bound", cutoff)
             found, bound = highs.run_whole(solver, self.whole, terms.gap, lean=True)
             solver.setOptionValue("objective_bound", np.inf)
             return found, bound
-        found = highs.run(solver)
-        if found.status != "optimal":  # a warm basis among many nearly parallel cuts can mislead
-            solver.clearSolver()
-            found = highs.run(solver)
-        return found, solver.getObjectiveValue()
+        return highs.run(solver), solver.getObjectiveValue()
 
     def _build(self, totals: Array) -> None:
         floor, mean, weight = self.scaled.program, self.mean, self.odds.weight
@@ -149,6 +154,7 @@ class Master:
             program = with_rows(program, rows, np.zeros(groups + 1))
         self.width = len(program.linear)
         self.outer = Outer(program)
+        self.tree: Tree | None = Tree(self.outer.solver, self.whole, lower[self.whole], upper[self.whole])
         self.outer.touch(np.r_[self.guess, self.guess[squared] ** 2, np.zeros(self.width - len(part))], always=True)
         self.kept: list[tuple[Array, Array, sp.csr_array]] = []  # each cut's variable, height at 0, and slope
 
@@ -199,6 +205,23 @@ class Master:
             away = cuts.away[worst[self.split.pair_part], np.arange(len(self.split.pair_part))]
             slopes = self._by_part(away[None])[parts]
             self._add(-self._placed(slopes), distance.max(axis=0)[parts] - slopes @ point)
+        for part in np.flatnonzero(cuts.distance.any(axis=0)):
+            scenario = int(cuts.distance[:, part].argmax())
+            self.failures[scenario, part] += 1
+            if self.failures[scenario, part] == FAILURES:
+                self._adopt(scenario, part)
+
+    def _adopt(self, scenario: int, part: int) -> None:
+        """Take in the rows of a part that fails again and again: cuts would find its many faces one at a time."""
+        program, solver = self.stages.scaled(self.stages.program(scenario)).program, self.outer.solver
+        rows = np.flatnonzero(self.split.row_part == part)
+        own = self.split.second[self.split.column_part[self.split.second] == part]
+        place = np.arange(len(program.linear))
+        place[own] = solver.getNumCol() + np.arange(len(own))
+        solver.addVars(len(own), program.lower[own], program.upper[own])
+        matrix = program.matrix[rows]
+        moved = sp.csr_array((matrix.data, place[matrix.indices], matrix.indptr), (len(rows), solver.getNumCol()))
+        highs.add_rows(solver, moved, program.low[rows], program.high[rows])
 
     def _placed(self, slopes: sp.csr_array) -> sp.csr_array:
         return sp.csr_array((slopes.data, self.first[slopes.indices], slopes.indptr), (slopes.shape[0], self.width))

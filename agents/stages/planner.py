@@ -46,9 +46,10 @@ class Planner(Host):
                 self.state = self._thaw(message.state)
             case OpenScenarios():
                 self._open_scenarios(message)
-            case Dispatch():
+            case Dispatch() if self.role.recourse:
                 own = self.role.scenarios if message.every else self.role.scenarios[:1]
-                return Dispatched([self._follow(scenario, message) for scenario in own], self._ahead(message.point))
+                warm = zip(own, self.role.recourse.solutions(message.point), strict=False)
+                return Dispatched([self._follow(*one, message) for one in warm], self._ahead(message.point))
             case SolveTogether():
                 return self._together(message.gap)
             case Explain():
@@ -87,12 +88,14 @@ class Planner(Host):
             problem.program = pinned(problem.program, columns, values, band)
         return problem
 
-    def _follow(self, scenario: int, message: Dispatch) -> Followed:
+    def _follow(self, scenario: int, solution: Solution | None, message: Dispatch) -> Followed:
         """One scenario with the first stage held. In a rolling run, only the first is carried out and repaired."""
         problem, stages, closed, before = self.problem_of(scenario), self.stages, NONE, None
         values = message.point * stages.scale[stages.first]
+        relaxed = problem.layout.integer[stages.split.second].any()
         while True:
-            solution = solve_held(problem.program, stages.scale, stages.first, values, message.gap)[0]
+            if solution is None or relaxed or len(closed):
+                solution = solve_held(problem.program, stages.scale, stages.first, values, message.gap)[0]
             if solution.status != "optimal":
                 return Followed(None, closed)
             solution.duals[message.duals.rows] = message.duals.values

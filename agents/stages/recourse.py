@@ -1,6 +1,6 @@
 """Benders subproblems: what a trial first stage costs in each scenario, and how that changes with it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -54,7 +54,9 @@ class Batch:
     def __init__(self, stages: TwoStage, scenarios: Sequence[int]) -> None:
         self.split = split = stages.split
         self.count, self.endless = len(scenarios), stages.endless
-        programs = [stages.scaled(stages.program(scenario)).program for scenario in scenarios]
+        scaled = [stages.scaled(stages.program(scenario)) for scenario in scenarios]
+        programs, self.scale = [one.program for one in scaled], stages.scale
+        self.dual_units = np.array([one.money / one.rows for one in scaled])
         self.first = side_by_side([split.first_stage(program) for program in programs])
         self.constants = np.array([program.constant for program in programs])
         self.second = side_by_side([split.second_stage(program) for program in programs])
@@ -86,6 +88,16 @@ class Batch:
         if solution.status != "optimal":
             cost[:] = np.nan
         return self._with_first_stage(point, *(part.reshape(self.count, -1) for part in (cost, slope, distance, away)))
+
+    def solutions(self, point: Array) -> list[Solution | None]:
+        """Each scenario's solution at a point, in its own units, if the warm solver has an exact one."""
+        split, found = self.split, self.costs.solver and self.costs.solve(point[self.copied])[0]
+        if not found or found.status != "optimal":
+            return [None] * self.count
+        x, duals = np.zeros((self.count, len(self.scale))), np.zeros(self.dual_units.shape)
+        x[:, split.source], duals[:, split.rows] = found.x.reshape(self.count, -1), found.duals.reshape(self.count, -1)
+        x[:, split.first] = point
+        return [Solution("optimal", *own) for own in zip(x * self.scale, duals * self.dual_units, strict=True)]
 
     def _with_first_stage(self, point: Array, cost: Array, slope: Array, distance: Array, away: Array) -> Cuts:
         """Part 0 needs no solver. Its distance is that of its worst row."""
@@ -133,6 +145,10 @@ class Recourse:
             found.append(batch.cut(point))
         self._cold = False
         return joined_cuts(found)
+
+    def solutions(self, point: Array) -> Iterator[Solution | None]:
+        for batch in self.batches:
+            yield from batch.solutions(point)
 
 
 def joined_cuts(cuts: Sequence[Cuts]) -> Cuts:
