@@ -26,22 +26,24 @@ FORMS = {  # the separator, the decimal mark and the time format
 }
 
 
-def readers(folder, rows, separator, decimal, form):
-    """Ours, told only the column, and pandas, told everything. The rows are quarter hours on Berlin's clock."""
+def readers(folder, rows, separator, decimal, form, minutes=15):
+    """Ours, told only the column, and pandas, told everything. The rows are on Berlin's clock."""
     import pandas as pd
 
     from parkwatt.scenarios.case_file import load_case
     from parkwatt.scenarios.job import Job
 
     path = Path(folder) / f"{rows}.csv"
-    times = pd.date_range("2001-01-01", periods=rows, freq="15min", tz="Europe/Berlin").tz_localize(None)
+    times = pd.date_range("2001-01-01", periods=rows, freq=f"{minutes}min", tz="Europe/Berlin").tz_localize(None)
     loads = np.random.default_rng(0).uniform(0, 2000, rows).round(2)
     pd.DataFrame({"time": times.strftime(form), "load": loads}).to_csv(
         path, sep=separator, decimal=decimal, index=False
     )
     series = {"load": {"file": str(path), "column": "load"}}
-    case = load_case(CASE | {"time": CASE["time"] | {"steps": rows // 4}, "series": series})
-    assert np.allclose(Job(case, {}).series["load"], loads.reshape(-1, 4).mean(axis=1))
+    case = load_case(
+        CASE | {"time": CASE["time"] | {"step": f"{10 * minutes}min", "steps": rows // 10}, "series": series}
+    )
+    assert np.allclose(Job(case, {}).series["load"], loads.reshape(-1, 10).mean(axis=1))
     return (
         lambda: Job(case, {}),
         lambda: pd.read_csv(path, sep=separator, decimal=decimal, parse_dates=["time"], date_format=form),
@@ -56,6 +58,15 @@ def series():
         report(f"{name}: {ROWS:,} rows read, placed in their zone and averaged, s", ours)
         report("  against pandas.read_csv with the format given", ours / floor, most=3)
         report("  against a tenth of the rows", ours / tenth, most=12)
+
+
+def longest():
+    """Ten times the rows again, so that neither file fits in the processor's cache. Needs 4 GB."""
+    with tempfile.TemporaryDirectory() as folder:
+        short, long = (readers(folder, rows, *FORMS["ISO times"], minutes=1)[0] for rows in (ROWS, 10 * ROWS))
+        tenth, ours = side_by_side(short, long, repeats=1, turns=3)
+    report(f"ISO times: {10 * ROWS:,} rows, s", ours)
+    report("  against a tenth of the rows", ours / tenth, most=12)
 
 
 def loading(hubs):
@@ -131,4 +142,4 @@ def refusals():
 
 
 if __name__ == "__main__":
-    main(refusals, series, cases, named=(largest,))
+    main(refusals, series, cases, named=(longest, largest))

@@ -21,5 +21,5 @@ def averaged(starts: Array, ends: Array, values: Array, edges: Array) -> Array:
     covered = (row >= 0) & (ends[row] > cuts[:-1]) & np.isfinite(values[row])
     if not covered.all():
         raise Gap(int(cuts[covered.argmin()]))
-    step = np.searchsorted(edges, cuts[:-1], side="right") - 1
+    step = np.repeat(np.arange(len(edges) - 1), np.diff(np.searchsorted(cuts, edges)))
     return np.bincount(step, values[row] * (np.diff(cuts) / np.diff(edges)[step]))

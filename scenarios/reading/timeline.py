@@ -40,16 +40,15 @@ def timeline(column: TimeColumn, zone: str, at_end: bool, step: int) -> Timeline
     wall[late] += DAY
     fixed = ~np.isnan(offset)
     axis = wall - offset if fixed.all() else wall
-    distinct = axis if (np.diff(axis) > 0).all() else np.unique(axis)
-    lengths = _lengths(distinct, at_end, step)
-    length = lengths if distinct is axis else lengths[np.searchsorted(distinct, axis)]
+    order = axis.argsort(kind="stable")  # linear on rows that are nearly in order, unlike hashing or np.unique
+    new = np.append(True, np.diff(axis[order]) > 0)
+    length, repeated = np.empty(len(rows)), np.empty(len(rows), bool)
+    length[order], repeated[order] = _lengths(axis[order][new], at_end, step)[new.cumsum() - 1], ~new
     if stamps.length is not None:
         length = _stated(stamps.length[rows], length)
-    second, marked = np.zeros(len(rows), bool), False
-    if len(distinct) < len(rows):
-        again = stamps.again[rows]
-        marked = bool(again.any() and pd.Index(wall).duplicated(keep=False)[again].all())
-        second = again if marked else pd.Index(wall).duplicated()
+    again = stamps.again[rows]
+    marked = bool(again.any() and np.isin(axis[again], axis[repeated]).all())
+    second = again if marked else repeated
 
     numbered = None if column.numbered is None else column.numbered[rows]
     best = None
@@ -72,7 +71,8 @@ def timeline(column: TimeColumn, zone: str, at_end: bool, step: int) -> Timeline
     kept = np.flatnonzero(~skipped)
     kept = kept[starts[kept].argsort(kind="stable")]
     starts, ends = starts[kept].astype(np.int64), ends[kept].astype(np.int64)
-    following = np.append(starts, np.iinfo(np.int64).max)[np.searchsorted(starts, starts, side="right")]
+    new = np.append(True, np.diff(starts) > 0)[: len(starts)]
+    following = np.append(starts[new], np.iinfo(np.int64).max)[new.cumsum()]
     skipped_at = localized(begins[skipped], zone, False, "shift_forward")
     return Timeline(
         rows[kept], starts, np.minimum(ends, following), rows[skipped], skipped_at, unordered, len(late) > 0
