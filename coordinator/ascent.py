@@ -13,25 +13,16 @@ import numpy as np
 
 from ..protocols.quotes import Bid, Smoothing
 from ..protocols.wire import Array
-from .exchange import Exchange
-from .price_rule import Iterate, PriceRule
+from .price_rule import Iterate
+from .smoothed import NARROWEST, WIDEST, Smoothed
 
 FIRST_BAND = 0.025  # of the price level
-NARROWEST, WIDEST = 1e-4, 1e6
 CLEARED = 0.1  # recentre when the imbalance is this share of the distance from the centres
-PRICE_ACCURACY = 30  # a store's flow, and so the cost, is this much more sensitive than the price
 PATIENCE = 10  # rounds between looks at the imbalance
 
 
-class Ascent(PriceRule):
+class Ascent(Smoothed):
     """A subclass says only where prices go next."""
-
-    serves = frozenset({"cones"})
-
-    def __init__(self, exchange: Exchange) -> None:
-        super().__init__(exchange)
-        self.volume = np.maximum(exchange.demand, exchange.power)
-        self.level = self.latest_level = exchange.price
 
     def restart(self, prices: Array) -> None:
         """Forget earlier rounds: the function being climbed has changed."""
@@ -41,24 +32,25 @@ class Ascent(PriceRule):
         """`imbalance` is the dual's gradient at `prices`, and `step` the safe step σ of each market."""
 
     def rounds(self, prices: Array) -> Iterator[Iterate]:
-        exchange, volume = self.exchange, self.volume
-        self.level = max(self.latest_level, 0.7 * self.level)
-        band, recentre = Band(self.level), True
+        volume, level = self.sizes()
+        band, recentre = Band(level), True
         smoothing: Smoothing | None = Smoothing(volume, band.width)
         self.restart(prices)
         while True:
-            bid = exchange.quote(prices, recentre, smoothing)
+            bid = self.exchange.quote(prices, recentre, smoothing)
             if smoothing is not None:
                 step = 1 / np.maximum(np.asarray(bid.slope), 1e-3 * volume / band.width)[:, None]
-            self.latest_level = exchange.price_level(prices, bid.taken)
-            error = PRICE_ACCURACY * bid.pull / self.latest_level if bid.accurate else np.inf
-            self.volume = np.maximum(np.minimum(bid.taken, bid.taken - bid.net).mean(axis=1), 0.3 * exchange.power)
-            yield Iterate(prices, bid.net, bid.taken, error, step * bid.net)
+            iterate = self.judge(prices, bid, step * bid.net, band.width)
+            yield iterate
 
             width = band.width
-            cleared = np.vdot(step * bid.net, bid.net) <= band.cleared**2 * bid.shift and error > 0.3 * self.target
+            cleared = np.vdot(step * bid.net, bid.net) <= band.cleared**2 * bid.shift
+            cleared &= iterate.error > 0.3 * self.target
             (band.recentred if cleared else band.waited)(bid)
-            smoothing = Smoothing(volume, band.width) if band.width != width else None
+            smoothing = None
+            if band.width != width:
+                volume = self.grown(volume)
+                smoothing = Smoothing(volume, band.width)
             recentre = bool(cleared) or smoothing is not None
             prices = self.next_prices(prices, step, bid.net)
             if recentre:

@@ -7,59 +7,45 @@ import numpy as np
 
 from ...protocols.quotes import Bid, Blend, Blended, Smoothing
 from ...protocols.wire import Array
-from ..ascent import NARROWEST, PRICE_ACCURACY, WIDEST
-from ..exchange import Exchange
-from ..price_rule import Iterate, PriceRule
+from ..price_rule import Iterate
+from ..smoothed import NARROWEST, WIDEST, Smoothed
 
 FIRST_BAND = 0.3  # of the price level
-MEMORY = 10
+MEMORY = 25  # rounds that a blend draws on
 RIDGE = 1e-8
-PATIENCE = 8  # rounds between looks at the penalty
-LOPSIDED = 10.0
-SAFE = 1.0
-GROW = 1.3
-LEAP = 2.0
+PATIENCE = 5  # rounds between looks at the penalty
+LOPSIDED = 2.5  # one part of the residual this many times the other moves the penalty
 
 
-class Admm(PriceRule):
+class Admm(Smoothed):
     """Each agent answers near a centre. Then τ rises by imbalance / Σγ, and each centre moves to the agent's answer
     less its share of the imbalance. The penalty is ρ = 1/γ, set by one `band` as in `Smoothing`.
     """
 
     name = "admm"
-    serves = frozenset({"cones"})
-
-    def __init__(self, exchange: Exchange) -> None:
-        super().__init__(exchange)
-        self.volume = np.maximum(exchange.demand, exchange.power)
-        self.level = self.latest_level = exchange.price
 
     def rounds(self, prices: Array) -> Iterator[Iterate]:
-        exchange, volume = self.exchange, self.volume
-        self.level = max(self.latest_level, 0.7 * self.level)
-        penalty, memory = Penalty(self.level), Anderson()
+        volume, level = self.sizes()
+        penalty, memory = Penalty(level), Anderson()
         smoothing: Smoothing | None = Smoothing(volume, penalty.band)
-        weights, offset = np.zeros(0), np.zeros_like(prices)
+        weights, offset, balanced = np.zeros(0), np.zeros_like(prices), False
         while True:
             bid, products = self._ask(Blend(prices, weights, offset, len(memory.steps), smoothing))
             if smoothing is not None:
                 slope = np.asarray(bid.slope)[:, None]
-                stuck, slope = slope == 0, np.where(slope > 0, slope, volume[:, None] / penalty.band)
-            step = bid.net / slope
-            self.latest_level = exchange.price_level(prices, bid.taken)
-            error = PRICE_ACCURACY * bid.pull / self.latest_level if bid.accurate else np.inf
-            self.volume = np.maximum(np.minimum(bid.taken, bid.taken - bid.net).mean(axis=1), 0.3 * exchange.power)
-            yield Iterate(prices, bid.net, bid.taken, error, step)
+                movable, slope = slope > 0, np.where(slope > 0, slope, volume[:, None] / penalty.band)
+            step, band, before = bid.net / slope, penalty.band, volume
+            yield self.judge(prices, bid, step, band)
 
-            band, first = penalty.band, not len(weights)
-            rejected = memory.add(prices, step, products)
-            if not rejected:
-                primal = float(np.vdot(step, bid.net))
-                penalty.see(primal, bid.shift - float(np.vdot(step * ~stuck, bid.net)))
-            smoothing = Smoothing(volume, penalty.band) if penalty.band != band else None
-            # The first centres do not balance, and a new penalty is a new map: neither blends with what follows.
-            weights, prices, offset = memory.blend(plain=first or smoothing is not None)
-            offset = offset * penalty.band / band
+            if memory.add(prices, step, products):
+                penalty.see(float(np.vdot(step, bid.net)), bid.shift - float(np.vdot(step * movable, bid.net)))
+            smoothing = None
+            if penalty.band != band:
+                volume = self.grown(volume)
+                smoothing = Smoothing(volume, penalty.band)
+            # A new penalty is a new map; and the agents' products are the residuals' only if the centres balance.
+            weights, prices, offset = memory.blend(plain=smoothing is not None or not balanced)
+            offset, balanced = offset * (before / volume)[:, None] * penalty.band / band, volume is before
 
     def _ask(self, blend: Blend) -> tuple[Bid, Array]:
         def share(host: int) -> Blend:
@@ -82,33 +68,27 @@ class Anderson:
         self.steps: list[Array] = []
         self.products = np.zeros((0, 0))
         self.blended = self.rejected = False
-        self.leap = 0.0
 
     def add(self, prices: Array, step: Array, products: Array) -> bool:
-        """Remember a round. True if it is rejected."""
+        """Remember a round. False if it is rejected."""
         self.prices.append(prices + step)
         self.steps.append(step)
         self.products = np.pad(self.products, (0, 1))
         self.products[-1] = self.products[:, -1] = products
-        self.rejected = self.blended and products[-1] > (SAFE + 1e-6) * self.products[-2, -2]
-        return self.rejected
+        self.rejected = self.blended and products[-1] > (1 + 1e-6) * self.products[-2, -2]
+        return not self.rejected
 
     def blend(self, plain: bool) -> tuple[Array, Array, Array]:
         """The weights, and the prices and the offset that go with them."""
         count, gram = len(self.steps), self.products
         weights = np.eye(count)[-2 if self.rejected else -1]
         self.blended = count > 1 and not (plain or self.rejected) and gram[-1, -1] > 0
-        leap, self.leap = self.leap, 0.0
         if self.blended:
             cross = gram[-1, -1] - gram[:-1, -1]
             differences = gram[:-1, :-1] - gram[-1, -1] + cross + cross[:, None]
-            if LEAP and differences[-1, -1] < 1e-4 * gram[-1, -1]:
-                self.leap = LEAP
-                weights[-2:] = -LEAP, 1 + LEAP
-            else:
-                ridge = RIDGE * (np.trace(differences) + gram[-1, -1]) * np.eye(count - 1)
-                weights[:-1] = np.linalg.solve(differences + ridge, cross)
-                weights[-1] -= weights[:-1].sum()
+            ridge = RIDGE * (np.trace(differences) + gram[-1, -1]) * np.eye(count - 1)
+            weights[:-1] = np.linalg.solve(differences + ridge, cross)
+            weights[-1] -= weights[:-1].sum()
         prices, offset = np.tensordot(weights, self.prices, 1), np.tensordot(weights, self.steps, 1)
         forget = count if plain or self.rejected else max(count - MEMORY, 0)
         self.prices, self.steps, self.products = self.prices[forget:], self.steps[forget:], gram[forget:, forget:]
@@ -132,8 +112,8 @@ class Penalty:
         if len(self.ratios) < self.patience:
             return
         lean, self.ratios = float(np.mean(self.ratios)), []
-        if abs(lean) > math.log(LOPSIDED) / 2:
+        if abs(lean) > math.log(LOPSIDED):
             if self.widened != (lean > 0):
-                self.patience *= GROW
+                self.patience *= 1.3
             self.widened, factor = lean > 0, min(max(math.exp(lean / 2), 0.1), 10)
             self.band = min(max(self.band * factor, NARROWEST * self.level), WIDEST * self.level)
