@@ -133,7 +133,7 @@ def _notes(trials: Trials) -> list[str]:
         "banks move smoothly here, and in whole steps in the paper.",
         "The paper's CVaR is below its mean cost in two seasons, which no distribution allows. Ours is the mean of the "
         "dearest tenth of the scenarios.",
-        "The risk term changes little. The grid makes up any forecast error at a known price, so a windless day is dear "
+        "The risk term changes little. The grid makes up any forecast error at a known price, so a calm day is dear "
         "whatever was planned; a plan can only shift which hours export. Differences under the gap, in "
         "plans.csv and frontier.csv, are the solver's. The paper's intra-day gain from the risk term rests on one "
         "day; over many days a plan that gives up expected cost cannot expect one.",
