@@ -123,6 +123,8 @@ def assert_matches_central(case, **options):
         assert not any(outcome.faults for outcome in decision.branches[0].outcomes)
         if options.get("horizon", 1) == 1:
             assert cost(decision) == pytest.approx(cost(reference), rel=1e-4)
+        elif reference.lower_bound == reference.objective:  # nothing was repaired
+            assert decision.objective == pytest.approx(reference.objective, rel=1e-4)
         else:
             assert decision.lower_bound == pytest.approx(reference.lower_bound, rel=1e-4)
 
