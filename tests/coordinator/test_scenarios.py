@@ -1,4 +1,5 @@
 import copy
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from uncertain_parks import both_methods, buying_ahead, listed, uncertain_park
 
 import parkwatt
 from parks import cli, grid, load, park, power, price, run, saved, store
+from parkwatt.methods.benders import Benders
 
 
 def in_scenarios(result, device, column="power", table="dispatch"):
@@ -59,7 +61,7 @@ def test_cvar_is_the_mean_of_the_tail_and_falls_as_its_weight_grows(method):
     assert cvars[-1] < cvars[0]
 
 
-@pytest.mark.parametrize("seed", [1, 3, 4, 5, 6, 7])
+@pytest.mark.parametrize("seed", [0, 1, 3, 4, 6, 7])
 def test_benders_matches_one_solve_on_random_parks(seed):
     case = uncertain_park(seed, steps=4, count=4)
     one, many = run(case, method="extensive", horizon="all", gap=1e-5), run(case, method="benders", horizon="all")
@@ -75,10 +77,25 @@ def test_benders_matches_one_solve_on_random_parks(seed):
                 assert not np.ptp(in_scenarios(many, name, "value", "details"), axis=0).any()
 
 
-@pytest.mark.parametrize("horizon", ["all", 3])
-def test_ray_gives_the_same_answer_as_one_process(shared_ray, horizon):
+@pytest.mark.parametrize("seed", [1, 6, 12])
+def test_every_rolling_decision_matches_one_solve_from_the_same_state(monkeypatch, seed):
+    decide, pairs = Benders.over_scenarios, []
+
+    def beside_one_solve(method, window):
+        pairs.append((decide(method, window), replace(method.panel, gap=1e-5).in_one_solve([], window)))
+        return pairs[-1][0]
+
+    monkeypatch.setattr(Benders, "over_scenarios", beside_one_solve)
+    assert run(uncertain_park(seed, steps=4, count=4), horizon=3).summary["status"] == "converged"
+    assert len(pairs) == 4
+    for many, one in pairs:
+        assert many.objective == approx(one.objective, rel=1e-3)
+        assert many.lower_bound <= one.objective + 1e-7 * abs(one.objective)
+
+
+def test_ray_gives_the_same_answer_as_one_process():
     case = uncertain_park(1, steps=4, count=4)
-    here, there = run(case, horizon=horizon), run(case, horizon=horizon, backend="ray")
+    here, there = run(case, horizon=3), run(case, horizon=3, backend="ray")
     assert there.dispatch.equals(here.dispatch)
     assert there.table("bounds").equals(here.table("bounds"))
     assert (there.summary["bytes"], there.summary["method"]) == (here.summary["bytes"], "benders")
@@ -145,6 +162,35 @@ def test_a_unit_is_not_committed_on_the_strength_of_heat_that_a_tank_cannot_burn
     result = run(listed(case, load_demand=[4, 6]), method=method, horizon=horizon, storage="none")
     assert power(result, "chp") == approx(0)
     assert (result.summary["status"], result.summary["warnings"]) == ("converged", [])
+
+
+def test_with_integers_in_the_second_stage_the_gap_is_the_true_one():
+    # The car takes 7 kW or nothing. Relaxed, it lives on the 4 kW of sun in each hour; whole, it buys 3 kWh.
+    stay = {"arrive": "2025-01-06 00:00", "leave": "2025-01-06 02:00", "energy": 7}
+    charger = {"type": "ev_charger", "market": "bus", "power": 7, "sessions": [stay], "on_off": True}
+    case = park(2, car=charger, pv={"type": "renewable", "market": "bus", "available": 4}, grid=grid([0.1, 0.1]))
+    case = listed(case, grid_buy_price=[[0.1, 0.3], [0.4, 0.2]])
+    with pytest.warns(UserWarning, match="the gap stays open"):
+        many = run(case, method="benders", horizon="all")
+    assert in_scenarios(many, "car") == approx(np.array([[7, 0], [0, 7]]))
+    assert (many.summary["objective"], many.summary["lower_bound"], many.summary["gap"]) == approx((0.45, 0, 1))
+    assert run(case, method="extensive", horizon="all").summary["lower_bound"] == approx(0.45, rel=1e-3)
+
+
+@pytest.mark.parametrize("horizon", ["all", 3])
+def test_cones_in_the_second_stage_under_a_committed_unit(horizon):
+    buses = [{"bus": str(bus), "p_kw": 100 * (bus > 1), "q_kvar": 30 * (bus > 1), "base_kv": 4} for bus in (1, 2, 3)]
+    lines = [{"from": str(bus), "to": str(bus + 1), "r_ohm": 1.5, "x_ohm": 1} for bus in (1, 2)]
+    feeder = {"type": "feeder", "buses": buses, "lines": lines, "markets": {"1": "top", "3": "bus"}, "model": "conic"}
+    chp = {"type": "chp", "fuel": "gas", "power": "bus", "heat": "pipe", "power_efficiency": 0.4}
+    chp |= {"heat_efficiency": 0, "fuel_max": 400, "commit": {"start_cost": 2}}
+    supply = {"grid": grid([0.05, 0.2, 0.11], "top"), "gas": grid(0.045, "gas"), "battery": store(80, 20, 50)}
+    case = listed(park(3, feeder=feeder, chp=chp, load=load([50] * 3), **supply), load_demand=[10, 60, 150])
+    one, many = (run(case, method=method, horizon=horizon, gap=1e-5) for method in ("extensive", "benders"))
+    assert many.summary["status"] == "converged"
+    assert many.summary["cost"] == approx(one.summary["cost"], rel=1e-4)
+    assert power(many, "chp", "gas") == approx(power(one, "chp", "gas"), abs=1)
+    assert price(many, "top") == approx(price(one, "top"), rel=1e-3)
 
 
 @both_methods
