@@ -1,5 +1,6 @@
 """What every benchmark shares: timing, the memory of a process tree, and one way to report a figure."""
 
+import math
 import os
 import subprocess
 import sys
@@ -30,14 +31,20 @@ def command(*words):
     return [sys.executable, "-m", "parkwatt", *map(str, words)]
 
 
-def watched(*words):
-    """Run `parkwatt WORDS`: its seconds, and its peak memory in MB over all processes, shared pages counted once."""
+def watched(*words, limit=math.inf):
+    """Run `parkwatt WORDS`: its seconds, and its peak memory in MB over all processes, shared pages counted once.
+
+    A run is ended after `limit` seconds, and then took infinitely long.
+    """
     began, peak = time.perf_counter(), 0
     with subprocess.Popen(command(*words), stdout=subprocess.DEVNULL) as child:
         while child.poll() is None:
             with suppress(psutil.Error):
                 top = psutil.Process(child.pid)
                 peak = max(peak, sum(p.memory_full_info().pss for p in (top, *top.children(recursive=True))))
+            if time.perf_counter() - began > limit:
+                child.terminate()
+                return math.inf, peak / 1e6
             time.sleep(0.5)
     if child.returncode:
         raise SystemExit(f"parkwatt {' '.join(map(str, words))} ended with status {child.returncode}")
