@@ -9,7 +9,9 @@ from parkwatt.studies.risk.findings import FULL, NO_PIPES, NO_RISK, NO_VOLT_VAR,
 from parkwatt.studies.risk.trials import Trial, Trials
 
 DRAWN, KEPT, DAYS = 2000, 10, 5
-HEAVIER = (1, 10)  # weights of CVaR, beside 0 and the case's own
+WEIGHTS = (0, 0.1, 1, 10)
+GAP, FINE_GAP = 1e-3, 1e-4
+COARSE_GAP = 5e-3  # where engines must run to hold the voltage, closing the gap further takes minutes
 
 
 def study(show: Show, size: float = 1.0, seed: int = 0) -> Findings:
@@ -17,24 +19,23 @@ def study(show: Show, size: float = 1.0, seed: int = 0) -> Findings:
     share, kept = min(size, 1), max(round(KEPT * size), 2)
     trials = Trials(max(round(24 * share), 1), max(round(DRAWN * share), kept), kept, max(round(DAYS * size), 1), seed)
     done: dict[tuple[str, str], Trial] = {}
-    total = 4 * len(variants.SEASONS) + len(HEAVIER)
+    total = 4 * len(variants.SEASONS) + len(WEIGHTS)
 
-    def add(season: str, method: str, case: variants.District) -> Trial:
+    def add(season: str, method: str, case: variants.District, gap: float = GAP) -> Trial:
         show(len(done), total, f"{season}, {method}")
-        done[season, method] = trials.run(case)
+        done[season, method] = trials.run(case, gap)
         return done[season, method]
 
     for season in variants.SEASONS:
         case = variants.district(season)
         details = add(season, FULL, case).plan.table("details")
         add(season, NO_PIPES, variants.without_pipes(case, _mean_losses(details)))
-        add(season, NO_VOLT_VAR, variants.without_volt_var(case))
+        add(season, NO_VOLT_VAR, variants.without_volt_var(case), COARSE_GAP)
         add(season, NO_RISK, variants.weighted(case, 0))
-    winter = variants.district("winter")
-    by_weight = {0: done["winter", NO_RISK], winter["uncertainty"]["risk"]["weight"]: done["winter", FULL]}
-    for count, weight in enumerate(HEAVIER):
-        show(len(done) + count, total, f"weight {weight}")
-        by_weight[weight] = trials.run(variants.weighted(winter, weight), operate=False)
+    winter, by_weight = variants.uncommitted(variants.district("winter")), dict[float, Trial]()
+    for weight in WEIGHTS:
+        show(len(done) + len(by_weight), total, f"weight {weight}")
+        by_weight[weight] = trials.run(variants.weighted(winter, weight), FINE_GAP, operate=False)
     return findings(trials, done, by_weight)
 
 

@@ -134,7 +134,9 @@ def _notes(trials: Trials) -> list[str]:
         "The paper's CVaR is below its mean cost in two seasons, which no distribution allows. Ours is the mean of the "
         "dearest tenth of the scenarios.",
         "The risk term changes little. The grid makes up any forecast error at a known price, so a calm day is dear "
-        "whatever was planned; a plan can only shift which hours export. Differences under the gap, in "
-        "plans.csv and frontier.csv, are the solver's. The paper's intra-day gain from the risk term rests on one "
-        "day; over many days a plan that gives up expected cost cannot expect one.",
+        "whatever was planned. The paper's intra-day gain from that term rests on one day; over many, a plan that "
+        "gives up expected cost cannot expect one.",
+        "Each plan is optimal only to within its gap, which plans.csv gives: smaller differences are the solver's. "
+        "The weight moves the cost by less than the gap of an on/off schedule, so the plans in frontier.csv let the "
+        "engines run at any load, and are solved ten times as closely.",
     ]

@@ -36,10 +36,10 @@ class Trials:
     days: int
     seed: int
 
-    def run(self, case: District, operate: bool = True) -> Trial:
+    def run(self, case: District, gap: float, operate: bool = True) -> Trial:
         case["uncertainty"]["sample"] |= {"count": self.drawn, "keep": self.kept}
         began = time.perf_counter()
-        plan = self._solve(case, method="benders", seed=self.seed)
+        plan = self._solve(case, method="benders", gap=gap, seed=self.seed)
         seconds = time.perf_counter() - began
         days = real_days(case, self.days if operate else 0, self.seed + 1)
         return Trial(plan, seconds, np.array([self._operate(day, plan) for day in days]))

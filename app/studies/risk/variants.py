@@ -67,6 +67,14 @@ def without_volt_var(case: District) -> District:
     return case
 
 
+def uncommitted(case: District) -> District:
+    """The engines may run at any load, which leaves a linear program."""
+    case = _copy(case)
+    for _, engine in _devices(case, "chp"):
+        del engine["commit"]
+    return case
+
+
 def weighted(case: District, weight: float) -> District:
     case = _copy(case)
     case["uncertainty"]["risk"]["weight"] = weight
