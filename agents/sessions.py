@@ -63,14 +63,14 @@ class SessionFile(Strict):
     encoding: str | None = None
     sheet: str | None = None
 
-    @model_validator(mode="before")
-    @classmethod
-    def _from_name(cls, given: Any) -> Any:
-        return {"file": given} if isinstance(given, str | Path) else given
+
+def _named(given: Any) -> Any:
+    return {"file": given} if isinstance(given, str | Path) else given
 
 
 Sessions = Annotated[
-    Annotated[list[Session], Tag("list")] | Annotated[SessionFile, Tag("table")],
+    Annotated[list[Session], Tag("list")]
+    | Annotated[SessionFile, BeforeValidator(_named, json_schema_input_type=SessionFile | str), Tag("table")],
     Discriminator(lambda given: "list" if isinstance(given, list | tuple) else "table"),
 ]
 

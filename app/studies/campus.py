@@ -1,6 +1,5 @@
 """The scenario-MPC paper's section 5: what scenarios save against one forecast, and Benders against one solve."""
 
-import itertools
 from typing import Any
 
 import pandas as pd
@@ -12,7 +11,7 @@ from parkwatt.scenarios import campus
 from parkwatt.scenarios.case import Case
 from parkwatt.studies import Show
 
-DAYS, FEWEST_STEPS = 3, 3
+DAYS, FEWEST_STEPS = 4, 3
 SCENARIOS = {1: 9, 2: 27}  # by turbines: as many as three branches for each uncertain series would give
 # The paper's Table 4, by turbines: costs in USD, the saving in %, and how much sooner Benders ends the longest step.
 PAPER_COST = {
@@ -27,25 +26,31 @@ NOTES = [
     "Savings are means over the days, each with its standard error beside it where there are several. No controller "
     "can expect to save more than perfect forecasts do, so that figure is the scale to read them by. The paper has one "
     "day, and does not say which one scenario its deterministic MPC follows. Ours follows the mean of the scenarios, "
-    "and like the scenarios it learns from the error seen now, which makes it a strong rival.",
+    "and like the scenarios it learns from the error seen now, which makes it a strong rival. A saving near 0.1% is "
+    "within the gap at which the solves stop.",
     "The campus buys and sells at one price with no limit that binds, as in the paper. So the wind changes the bill "
     "but no decision, and cost is linear in the price: scenarios can add only the worth of being free to react later, "
     "through the stores and the CHP. Expect more from them where imbalances are penalised or the connection is tight.",
     "Speed compares the longest step of the first day, as the paper does, leaving out the first step, which compiles "
-    "the model. A figure under 1 means that one solve was quicker. These problems are small for today's solvers, and "
-    "Benders pays for its rounds, and for dispatching each scenario's on/off chargers with integers. It gains as "
-    "scenarios grow in number.",
+    "the model. A figure under 1 means that one solve was quicker. Most steps are easy for one solve, and there "
+    "Benders only pays for its rounds; it gains in the few that are hard. So the ratio of mean steps is given too.",
     "The paper's profiles exist only as figures, so its costs in USD cannot be reproduced; they are shown for scale. "
     "The paper reheats its leaky tank to keep it at its minimum; ours may cool below that, and is then of little use.",
 ]
 
 
 def study(show: Show, size: float = 1.0, seed: int = 0) -> Findings:
-    """A size under a third shortens the one day; above that, the number of days follows the size."""
+    """A size under a quarter shortens the one day; above that, the number of days follows the size."""
     days = range(seed, seed + max(round(DAYS * size), 1))
     steps = max(round(campus.STEPS * min(DAYS * size, 1)), FEWEST_STEPS)
     backend = "ray" if steps == campus.STEPS else "inline"
-    plan = [item for item in itertools.product(SCENARIOS, days, CONTROLLERS) if item[2] != "benders" or item[1] == seed]
+    plan = [
+        (turbines, day, controller)
+        for turbines, own in ((1, days), (2, days[::DAYS]))  # a day with two turbines takes three times as long
+        for day in own
+        for controller in CONTROLLERS
+        if controller != "benders" or day == seed
+    ]
     rows, timed = [], []
     for done, (turbines, day, controller) in enumerate(plan):
         show(done, len(plan), f"{turbines} turbine(s), day {day}: {controller}")
@@ -61,10 +66,11 @@ def study(show: Show, size: float = 1.0, seed: int = 0) -> Findings:
     costs = runs.pivot(index=["turbines", "day"], columns="controller", values="cost")
     savings = 100 * (1 - costs[["scenarios", "perfect"]].div(costs["deterministic"], axis=0))
     setting = (
-        f"The bundled campus over {steps} half hours, 16 steps ahead, on {len(days)} seeded day(s), with one wind "
-        f"turbine and {SCENARIOS[1]} scenarios, then two and {SCENARIOS[2]}. Every controller meets the same real "
-        "prices and wind, and plans for the worst case of cars that have not arrived. Scenario MPC is solved in one "
-        f"piece; on the first day also by Benders, on the {backend} backend. Both stop at a gap of 0.1%."
+        f"The bundled campus over {steps} half hours, 16 steps ahead: {len(days)} seeded day(s) with one wind "
+        f"turbine and {SCENARIOS[1]} scenarios, and {len(days[::DAYS])} with two and {SCENARIOS[2]}. "
+        "Every controller meets the same real prices and wind, and plans for the worst case of cars that have not "
+        "arrived. Scenario MPC is solved in one piece; on the first day also by Benders, on the "
+        f"{backend} backend. Both stop at a gap of 0.1%."
     )
     figures = [figure for turbines in SCENARIOS for figure in _figures(turbines, runs, savings.loc[turbines])]
     by_day = savings.reset_index().melt(["turbines", "day"], value_name="saving, %")

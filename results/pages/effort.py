@@ -5,7 +5,7 @@ import pandas as pd
 
 from .page import Plot, Section, Sheet
 from .reading import CHUNK_ROWS, POINTS, Run, Summary, held, reading, unescaped
-from .traces import axis, line, lines_or_band, numbers
+from .traces import LOGARITHMIC, axis, line, lines_or_band, numbers
 
 
 def effort(run: Run) -> Section:
@@ -69,7 +69,7 @@ def _bounds(run: Run) -> list[Plot]:
     if (open_ := gap > 1e-7).sum() > 1:
         layout = {
             "xaxis": horizontal,
-            "yaxis": axis("% of the upper bound", type="log", minorloglabels="complete"),
+            "yaxis": axis("% of the upper bound", **LOGARITHMIC),
             "showlegend": False,
         }
         closed = "A gap of zero is left out." if (gap <= 1e-7).any() else ""
@@ -94,7 +94,7 @@ def _iterates(run: Run) -> list[Plot]:
     x, note = {"x": worst.index[shown].tolist()}, _longest(time) if len(run.times) > 1 else ""
     paths = lines_or_band([unescaped(name) for name in prices.index], x, prices.to_numpy()[:, shown], "markets")
     falling = [line("imbalance", 0, x, worst.where(worst > 0).iloc[shown])]
-    logarithmic = axis(run.summary.unit, type="log", exponentformat="power")
+    logarithmic = axis(run.summary.unit, **LOGARITHMIC)
     return [
         Plot("Prices, round by round", paths, {"xaxis": axis("round"), "yaxis": axis(run.price_unit)}, note),
         Plot("Largest imbalance", falling, {"xaxis": axis("round"), "yaxis": logarithmic, "showlegend": False}, note),

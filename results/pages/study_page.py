@@ -7,13 +7,13 @@ import pandas as pd
 
 from ..findings import Chart, Findings
 from .page import Page, Plot, Section, Sheet
-from .traces import Trace, axis, colour, literal, numbers
+from .traces import LOGARITHMIC, Trace, axis, colour, literal, numbers
 
 ROWS = 40  # of a table on the page; its CSV file has all
 
 
 def study_page(findings: Findings) -> Page:
-    rows = [(row.figure, row.unit, shown(row.paper), shown(row.ours)) for row in findings.figures]
+    rows = [(row.figure.replace("_", " "), row.unit, shown(row.paper), shown(row.ours)) for row in findings.figures]
     sections = [
         Section("Figures", [Sheet(("figure", "unit", "paper", "ours"), rows, text_columns=2)]),
         Section("How to read them", [], findings.notes),
@@ -52,11 +52,10 @@ def _plot(chart: Chart) -> Plot:
         places = numbers(x) if numeric_x and not named else [literal(shown(value)) for value in x]
         trace = {"name": literal(shown(name)), "x": places, "y": numbers(rows[chart.y])}
         traces.append(trace | _style(chart, len(rows)) | {"marker": {"color": colour(index)}})
-    logarithmic = {"type": "log", "exponentformat": "power", "minorloglabels": "complete"}
-    across = logarithmic if chart.log_x else {"type": "category"} if named else {"type": "linear"} if numeric_x else {}
+    across = LOGARITHMIC if chart.log_x else {"type": "category"} if named else {"type": "linear"} if numeric_x else {}
     layout = {
         "xaxis": axis(chart.x, **across),
-        "yaxis": axis(chart.y, **(logarithmic if chart.log_y else {})),
+        "yaxis": axis(chart.y, **(LOGARITHMIC if chart.log_y else {})),
         "showlegend": chart.by is not None,
         "hovermode": "closest",
         "boxmode": "overlay" if chart.by in (None, chart.x) else "group",

@@ -11,6 +11,7 @@ from ...protocols.wire import Array
 Trace = dict[str, Any]
 LINES = 8  # more than this in one plot become a band
 NAME_LENGTH = 48
+LOGARITHMIC = {"type": "log", "tickformat": ",~g", "minorloglabels": "complete"}
 COLOURS = (
     *("#2b6cb0", "#e07b28", "#2f9e6e", "#c8455a", "#7e62b8", "#c9a227"),
     *("#3fb0c4", "#8c6248", "#d67fb8", "#7f9c36", "#1f3f66", "#8a939e"),
