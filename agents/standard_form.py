@@ -100,7 +100,9 @@ class StandardForm:
         gives = np.bincount(entry_rows(self.matrix), data**2 * (self.size**2 / self.weight)[pattern.indices])
         self.give = np.zeros(pattern.shape[0])  # each row's typical slope, times the price level
         self.give[: len(gives)] = gives
-        self.give[: arrangement.inner][self.give[: arrangement.inner] == 0] = 1
+        empty = self.give == 0
+        empty[arrangement.markets] = False  # another host may trade there
+        self.give[empty] = 1
 
 
 def carried_over(old: Layout, new: Layout, moved: int) -> Array | None:

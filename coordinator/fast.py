@@ -12,6 +12,7 @@ from .price_rule import Iterate, PriceRule, shifted
 
 MARGIN = 0.9  # leaves room for the tidying of answers between the last round and the audit
 STRICTEST = 1e-3
+FREE = 1e-7  # of the typical price: energy this cheap is free, and its cost has no relative error to speak of
 
 
 class FastLoop:
@@ -50,7 +51,8 @@ class FastLoop:
             self.prices = iterate.prices
             cost = abs(sum(float(outcome.cost.sum()) for outcome in outcomes))
             turnover = self._turnover(iterate, exchange.span.carry)
-            self.strictness = max(min(1.0, 3 * cost / turnover), STRICTEST) if turnover > 0 else 1.0
+            free = turnover <= FREE * exchange.price * iterate.taken[:, : exchange.span.carry].sum() * self.hours
+            self.strictness = 1.0 if free else max(min(1.0, 3 * cost / turnover), STRICTEST)
             if not converged or self._distance(iterate) <= 2 * self.strictness * self.tolerance:
                 return iterate, outcomes, converged
             if self._spent():

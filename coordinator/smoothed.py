@@ -36,8 +36,8 @@ class Smoothed(PriceRule):
     def judge(self, prices: Array, bid: Bid, step: Array, band: float) -> Iterate:
         """The answers are optimal at prices that differ from these by the pull of the smoothing."""
         self.latest, self.latest_level = bid, self.exchange.price_level(prices, bid.taken)
-        pull = max(PRICE_ACCURACY * bid.pull, UNSEEN * band)
-        return Iterate(prices, bid.net, bid.taken, pull / self.latest_level if bid.accurate else np.inf, step)
+        error = max(PRICE_ACCURACY * bid.pull / self.latest_level, UNSEEN * band / max(self.level, self.latest_level))
+        return Iterate(prices, bid.net, bid.taken, error if bid.accurate else np.inf, step)
 
     def _volume(self) -> Array:
         exchange, bid = self.exchange, self.latest

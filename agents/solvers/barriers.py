@@ -13,6 +13,7 @@ from .cones import Cones
 SIDES = np.array([[1.0], [-1.0]])
 # What a slack or a multiplier keeps at least in one step, and at most if the step would have taken it below zero.
 LEAST_KEPT, MOST_KEPT = 0.01, 0.1
+RECALLED = 0.8  # of a multiplier, in a warm start: so one that nothing calls for fades
 TRUSTED = 0.6  # of its own size: how far a point of a cone may turn or shrink in one step
 
 
@@ -29,7 +30,7 @@ class Bounds:
         # Neither a warm start nor the barrier may push harder than this, or prices would climb that ray without end.
         self.hardest = level * form.weight / form.size + np.abs(form.linear)
         self.slack = np.where(self.limited, SIDES * (x - limits), 1.0)
-        guess = np.minimum(SIDES * margins, self.hardest) * self.limited
+        guess = np.minimum(RECALLED * SIDES * margins, self.hardest) * self.limited
         self.multiplier = np.maximum(guess, barrier * self.weights / self.slack)
 
     @property

@@ -24,7 +24,7 @@ SETTINGS = {
     "max_iter": 4000,
 }
 SOLVED = int(osqp.SolverStatus.OSQP_SOLVED)
-SLOW = 4000  # iterations times variables; below this, OSQP beats any loop in Python
+SLOW, SMALL = 4000, 40  # iterations times variables, and variables: below either, OSQP beats any loop in Python
 
 
 class WarmQp:
@@ -82,7 +82,7 @@ class WarmQp:
         if self.solver is not None:
             self.solver.update(q=linear)
             found = self.solver.solve(raise_error=False)
-            self.slow = self.slow or found.info.iter * len(linear) > SLOW
+            self.slow |= len(linear) > SMALL and found.info.iter * len(linear) > SLOW
             if found.info.status_val == SOLVED:
                 return Solution("optimal", found.x, -found.y[: len(self.program.low)])
         solution = clarabel.solve(replace(self.program, linear=linear))

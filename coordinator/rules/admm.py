@@ -8,7 +8,7 @@ import numpy as np
 from ...protocols.quotes import Bid, Blend, Blended, Smoothing
 from ...protocols.wire import Array
 from ..price_rule import Iterate
-from ..smoothed import NARROWEST, WIDEST, Smoothed
+from ..smoothed import NARROWEST, UNSEEN, WIDEST, Smoothed
 
 FIRST_BAND = 0.3  # of the price level
 MEMORY = 25  # rounds that a blend draws on
@@ -38,7 +38,8 @@ class Admm(Smoothed):
             yield self.judge(prices, bid, step, band)
 
             if memory.add(prices, step, products):
-                penalty.see(float(np.vdot(step, bid.net)), bid.shift - float(np.vdot(step * movable, bid.net)))
+                moving = bid.shift - float(np.vdot(step * movable, bid.net))
+                penalty.see(float(np.vdot(step, bid.net)), max(moving, (UNSEEN * band) ** 2 * float(slope.sum())))
             smoothing = None
             if penalty.band != band:
                 volume = self.grown(volume)
