@@ -5,6 +5,7 @@ two hours for two scenarios.
 """
 
 import json
+import math
 import tempfile
 from pathlib import Path
 
@@ -14,18 +15,23 @@ from parkwatt.studies.risk.variants import district
 
 PAPER_SECONDS = 94.09
 MOST_MB = 3000
+PATIENCE = {10: 90, 100: 900}  # seconds, after which the one solve is stopped
 
 
-def plan(scenarios, method, *options):
+def plan(scenarios, method, *options, limit=math.inf):
     """The plan's seconds and objective. It runs on Ray, from the command line, with everything counted."""
     case = district("winter")
     case["uncertainty"]["sample"]["keep"] = scenarios
     with tempfile.TemporaryDirectory() as folder:
         path, out = Path(folder, "district.json"), Path(folder, "run")
         path.write_text(json.dumps(case))
-        took, peak = watched("run", path, "--method", method, "--out", out, *options)
+        took, peak = watched("run", path, "--method", method, "--out", out, *options, limit=limit)
+        what = f"{scenarios} scenarios, {method}"
+        if took == math.inf:
+            report(f"{what}: stopped unfinished after seconds", limit)
+            report(f"{what}: peak MB until then", peak, most=MOST_MB)
+            return limit, None
         summary = Result(out).summary
-    what = f"{scenarios} scenarios, {method}"
     report(f"{what}: seconds", took)
     report(f"{what}: peak MB", peak, most=MOST_MB)
     report(f"{what}: gap, %", 100 * summary["gap"], most=0.1)
@@ -33,9 +39,12 @@ def plan(scenarios, method, *options):
 
 
 def both(scenarios, *options, least=None):
-    (quick, found), (whole, optimum) = (plan(scenarios, method, *options) for method in ("benders", "extensive"))
-    report(f"{scenarios} scenarios: objectives apart, %", 100 * abs(found / optimum - 1), most=0.1)
-    report(f"{scenarios} scenarios: extensive's time over Benders'", whole / quick, least=least)
+    quick, found = plan(scenarios, "benders", *options)
+    whole, optimum = plan(scenarios, "extensive", *options, limit=PATIENCE.get(scenarios, math.inf))
+    if optimum is not None:
+        report(f"{scenarios} scenarios: objectives apart, %", 100 * abs(found / optimum - 1), most=0.1)
+    bound = "" if optimum is not None else ", at least"
+    report(f"{scenarios} scenarios: extensive's time over Benders'{bound}", whole / quick, least=least)
     return quick
 
 
