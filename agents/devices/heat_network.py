@@ -76,7 +76,7 @@ class HeatNetwork(Device):
     def initial_state(self) -> dict[str, Array]:
         supply = np.mean(self.supply) if self.initial_supply is None else self.initial_supply
         back = np.mean(self.return_) if self.initial_return is None else self.initial_return
-        return {"inlets": np.tile([supply] + [back] * (len(self.ports) - 1), self._lags)}  # the latest step first
+        return {"inlets": np.tile(np.r_[supply, np.full(len(self.ports) - 1, back)], self._lags)}  # latest step first
 
     def model(self, window: Window) -> Model:
         pipes = Pipes(cast(list[Pipe], self.pipes), self.source, self.ports)
