@@ -13,7 +13,7 @@ count = int(sys.argv[1])
 names = [f"scen{number}" for number in range(count)]
 options = {
     "root_solver": "appsi_highs",
-    "sp_solver": "appsi_highs",
+    "sp_solver": "highs",
     "valid_eta_lb": dict.fromkeys(names, -432_000),
     "max_iter": 100,
     "verbose": False,

@@ -50,6 +50,7 @@ class Search:
         self.lower, self.upper = -np.inf, np.inf
         self.best: Array | None = None
         self.settled = False  # the master has nothing more to learn, so what gap is left is rounding
+        self.outgrown = False  # few scenarios and a hard master: one solve of them all is the quicker way on
         self.history: list[tuple[str, float, float]] = []  # phase, lower bound, upper bound
 
     @property
@@ -81,13 +82,14 @@ class Search:
     def _choose_integers(self) -> None:
         """Each choice is searched until it is known to be no better than the cutoff, so it should not come again."""
         seen: dict[bytes, int] = {}
-        while not (self.converged or self.spent or self.lower == np.inf):
+        while not (self.converged or self.spent or self.outgrown or self.lower == np.inf):
             terms = Propose(gap=0.4 * self.gap)
             if self.best is not None:  # far from the end, any promising choice will do
                 terms.gap = max(0.4 * self.gap, min(relative_gap(self.lower, self.upper), 0.1) / 3)
                 terms.cutoff = self.upper - 0.9 * self.gap * abs(self.upper)
             proposal: Proposal = self.ask_master(terms)
             self._note("integer", proposal.bound)
+            self.outgrown = proposal.outgrown
             if proposal.point is None or self.converged:
                 return
             choice = (proposal.point[self.start.integer] + 0.0).tobytes()

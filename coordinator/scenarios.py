@@ -44,6 +44,8 @@ class Panel:
             found.run([*before, opened])
             lower = found.lower if lower is None else lower
             history += [(phase, min(low, lower), high) for phase, low, high in found.history]
+            if found.outgrown and not (found.converged or found.spent or found.lower == np.inf):
+                return with_bounds(self.in_one_solve((), window), history, "together")
             if found.best is None:
                 if found.lower == np.inf and best is None:
                     found.ask_master(Explain())
@@ -65,9 +67,10 @@ class Panel:
             opened = msgspec.structs.replace(window, closed=closed)
         if best is None:
             best = self.in_one_solve((), window)
-            _warn(best, ALONE)
-            best = replace(best, converged=best.converged and not found.spent)
-        elif found.start.relaxed and relative_gap(best.lower_bound, best.objective) > self.gap and window.span.plan:
+            if history:
+                _warn(best, ALONE)
+            return with_bounds(replace(best, converged=best.converged and not found.spent), history, "together")
+        if found.start.relaxed and relative_gap(best.lower_bound, best.objective) > self.gap and window.span.plan:
             _warn(
                 best,
                 "cuts see second-stage integers as continuous, so the gap stays open; --method extensive closes it",
@@ -110,10 +113,12 @@ class Panel:
         return Decision(branches, converged, objective, min(lower, objective), {"scenarios": rows})
 
 
-def with_bounds(decision: Decision, history: Sequence[tuple[str, float, float]] = ()) -> Decision:
+def with_bounds(
+    decision: Decision, history: Sequence[tuple[str, float, float]] = (), last: str = "dispatch"
+) -> Decision:
     """The decision with a row of bounds.csv for each iteration, and a last one for what is carried out."""
     rows: list[dict[str, object]] = []
-    for phase, lower, upper in (*history, ("dispatch", decision.lower_bound, decision.objective)):
+    for phase, lower, upper in (*history, (last, decision.lower_bound, decision.objective)):
         figures = {"lower_bound": min(lower, decision.lower_bound), "upper_bound": upper}
         figures["gap"] = relative_gap(*figures.values())
         known = {name: float(value) if np.isfinite(value) else None for name, value in figures.items()}

@@ -85,6 +85,7 @@ class Proposal(Message):
     bound: float  # on the objective under the same terms; infinite if they cannot be met
     tried: float  # the objective at the last trial; infinite if a scenario could not follow it
     learnt: bool  # whether anything was added to the master since the last proposal
+    outgrown: bool = False  # it has become about as hard as one solve of all scenarios
 
 
 class Appraise(Message):

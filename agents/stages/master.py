@@ -22,6 +22,7 @@ MOST_GROUPS = 20
 REACH = 1e4  # times the first trial's size: a first stage beyond it is taken to have no end
 FAILURES = 3  # times that a scenario's part is the least feasible, before the master takes in its rows
 TREE_WORK = 3_000_000  # nodes times matrix entries, in one search
+OUTGROWN = 3  # with under this many times a hard master's entries, all scenarios together are the easier program
 NEW = 1e-9  # how far a cut must rise above the others to be kept
 
 
@@ -43,7 +44,7 @@ class Master:
         integer = self.mean.floor.integer
         self.integer = np.zeros(len(self.first), bool) if integer is None else integer[self.first]
         self.whole = self.first[self.integer]
-        self.tried, self.learnt = np.inf, False
+        self.tried, self.learnt, self.outgrown = np.inf, False, False
         self.failures: Counter[tuple[int, int]] = Counter()
 
     def start(self, from_mean: bool) -> Begun:
@@ -77,7 +78,9 @@ class Master:
         learnt, self.learnt = self.learnt, False
         found, bound = self._solve(terms)
         if found.status != "optimal":
-            return Proposal(None, terms.cutoff if found.status == "infeasible" else -np.inf, self.tried, learnt)
+            return Proposal(
+                None, terms.cutoff if found.status == "infeasible" else -np.inf, self.tried, learnt, self.outgrown
+            )
         point, bound = self._point(found.x), min(bound * (1 + self.odds.weight) * self.unit, terms.cutoff)
         self.learnt = self.outer.touch(found.x) > 0
         if terms.gap is not None or terms.held is not None:
@@ -111,6 +114,10 @@ class Master:
             if self.tree and (searched := self.tree.search(terms.gap, cutoff, TREE_WORK // (solver.getNumNz() + 1000))):
                 return searched
             self.tree = None  # HiGHS has cutting planes of its own, which a tree this large needs
+            later = np.count_nonzero(self.split.entry_part)
+            if OUTGROWN * solver.getNumNz() >= floor.matrix.nnz + (self.stages.count - 1) * later:
+                self.outgrown = True
+                return Solution("inaccurate", np.zeros(0), np.zeros(0)), -np.inf
             highs.set_bounds(solver, self.whole, *limits)
             solver.setOptionValue("objective_bound", cutoff)
             found, bound = highs.run_whole(solver, self.whole, terms.gap, lean=True)

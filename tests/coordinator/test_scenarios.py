@@ -8,7 +8,11 @@ from uncertain_parks import both_methods, buying_ahead, listed, uncertain_park
 
 import parkwatt
 from parks import cli, grid, load, park, power, price, run, saved, store
+from parkwatt.agents.stages import master
 from parkwatt.methods.benders import Benders
+from parkwatt.park import Park
+from parkwatt.scenarios.case_file import load_case
+from parkwatt.scenarios.job import Job
 
 
 def in_scenarios(result, device, column="power", table="dispatch"):
@@ -175,6 +179,46 @@ def test_with_integers_in_the_second_stage_the_gap_is_the_true_one():
     assert in_scenarios(many, "car") == approx(np.array([[7, 0], [0, 7]]))
     assert (many.summary["objective"], many.summary["lower_bound"], many.summary["gap"]) == approx((0.45, 0, 1))
     assert run(case, method="extensive", horizon="all").summary["lower_bound"] == approx(0.45, rel=1e-3)
+
+
+def test_a_first_stage_that_only_relaxed_integers_can_follow_is_not_carried_out():
+    stay = {"arrive": "2025-01-06 00:00", "leave": "2025-01-06 02:00", "energy": 7}
+    charger = {"type": "ev_charger", "market": "bus", "power": 7, "sessions": [stay], "on_off": True}
+    case = listed(
+        park(2, car=charger, ahead=grid([0.1, 0.1], cost_quadratic=0.01, ahead=True)), ahead_buy_price=[0.1, 0.3]
+    )
+    with pytest.warns(UserWarning, match="solved them in one program"):
+        result = run(case, horizon="all")
+    assert result.summary["cost"] == approx(7 * 0.2 + 0.49)
+
+
+@both_methods
+def test_a_park_with_nothing_left_to_decide_in_its_scenarios(method):
+    case = listed(park(ahead=grid([0.1], ahead=True), load=load(5)), ahead_buy_price=[0.1, 0.3])
+    assert run(case, method=method, horizon="all").table("scenarios").cost.tolist() == approx([0.5, 1.5])
+    case = listed(park(giver=load([-5]), taker=load([5])), giver_demand=[-1, -2], taker_demand=[1, 2])
+    assert power(run(case, method=method, horizon="all"), "taker") == approx([1, 2])
+
+
+def test_a_master_that_outgrows_its_few_scenarios_solves_them_together(monkeypatch):
+    monkeypatch.setattr(master, "TREE_WORK", 0)
+    case = uncertain_park(7, steps=4, count=2)
+    result = run(case, horizon="all", gap=1e-6)
+    assert result.table("bounds").phase.iloc[-1] == "together"
+    assert result.summary["objective"] == approx(
+        run(case, horizon="all", method="extensive").summary["objective"], 1e-3
+    )
+
+
+def test_new_seats_go_on_from_the_last_step_carried_out():
+    job = Job(load_case(arbitrage([0.15, 0.5])), {"backend": "inline", "horizon": 2, "storage": "none"})
+    with Park(job) as first:
+        first.advance()
+        standing = first.standing()
+    second = Park(job)
+    second.take_up(standing)
+    with second:
+        assert second.advance().records[0].discharge == approx(2)
 
 
 @pytest.mark.parametrize("horizon", ["all", 3])
