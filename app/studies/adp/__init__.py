@@ -106,7 +106,11 @@ def _findings(
         "The ratings and pipes are the paper's, but its prices and profiles exist only as figures, so ours are made up "
         "to match its description. A gap is a share of the day's cost, so it grows with the tariff's spread and "
         "shrinks with the net load: compare the order of the policies, and the ratios between them.",
-        "Our ADP policies differ from the paper's in one way: slices of a curve that no level has reached yet move "
+        "Expect smaller gaps than the paper's for ADP and MPC-ADP. With a fixed tariff and an uncongested grid, the "
+        "sampled wind, sun and demand hardly change what stored energy is worth, so little is left that hindsight "
+        "knows and a trained curve does not. The learnt policies expect every day to be followed by another, which "
+        "costs them something here, where what is left at midnight is lost.",
+        "Our ADP policies converge sooner, as slices of a curve that no level has reached yet move "
         "with each update, so the stores need not explore their capacity a slice a day. No policy values the heat in "
         "the pipes past its window, which hindsight uses as a third store. Convergence is the first iteration from "
         "which the cost stays within 0.5% of its mean over the last ten.",
