@@ -61,9 +61,10 @@ def table(sizes=(10, 101, 1001), steps=12):
         for rule in RULES:
             ours = summary(case, method=rule)
             rounds, seconds = ours["rounds"], ours["seconds"]["coordination"] / steps
+            kilobytes, off = ours["bytes"] / steps / 1e3, abs(ours["cost"] / best - 1)
             print(
-                f"{agents:>7,} {rule:<9}{rounds['median']:>14,.0f}{rounds['p95']:>8,.0f}{ours['bytes'] / steps / 1e3:>11,.0f}"
-                f"{seconds:>10.3f}{abs(ours['cost'] / best - 1):>10.0e}",
+                f"{agents:>7,} {rule:<9}{rounds['median']:>14,.0f}{rounds['p95']:>8,.0f}"
+                f"{kilobytes:>11,.0f}{seconds:>10.3f}{off:>10.0e}",
                 "" if ours["status"] == "converged" else "NOT CONVERGED",
                 flush=True,
             )

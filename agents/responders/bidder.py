@@ -1,10 +1,12 @@
 """Answering a price with a quantity: each agent's own QP, smoothed around its last answer."""
 
+from typing import ClassVar
+
 import numpy as np
 import scipy.sparse as sp
 
 from ...protocols.quotes import Bid, Quote, Smoothing
-from ...protocols.wire import Array
+from ...protocols.wire import Array, Message
 from ..diagnosis import check, why_infeasible
 from ..problem import Problem
 from ..program import Affine, Program, Scaled, Solution
@@ -18,7 +20,7 @@ class Bidder(Responder):
     z gets variables of its own, so a new price or centre changes one slice of one vector.
     """
 
-    handles = (Quote,)
+    handles: ClassVar[tuple[type[Message], ...]] = (Quote,)
 
     def __init__(self) -> None:
         self.qp = WarmQp()

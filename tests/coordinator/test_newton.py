@@ -1,4 +1,4 @@
-"""The interior-point rule: its rounds, the problems that trouble such methods, and what it does when bold steps fail."""
+"""The interior-point rule: its rounds, the problems that trouble such methods, and its ways out of trouble."""
 
 from typing import Literal
 
