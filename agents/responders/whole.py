@@ -18,7 +18,7 @@ class Whole(Responder):
 
     def answer(self, message: Solve | SolveWithin) -> Solved | Bounded:
         if isinstance(message, Solve):
-            return Solved(self._solve(SolveWithin(GAP)).accurate)
+            return Solved(self._solve(SolveWithin(GAP, [])).accurate)
         return self._solve(message)
 
     def solution(self) -> Solution:

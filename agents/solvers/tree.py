@@ -37,7 +37,7 @@ class Tree:
 
         The cutoff must never rise from one search to the next. None: `budget` nodes were not enough.
         """
-        best, cost, leaves, node = None, cutoff, [], None
+        best, cost, leaves, node = None, cutoff, list[Node](), None
         for _ in range(budget):
             if node is None:
                 enough = cost - (gap * abs(cost) if best else 0)

@@ -41,7 +41,7 @@ def solve_together(stages: TwoStage, gap: float) -> tuple[list[Solution], float]
     duals /= shares.clip(min=UNLIKELY)[:, None]
     duals[:, split.first_rows] = common
     solutions = [one.restore(Solution(found.status, found.x[columns[s]], duals[s])) for s, one in enumerate(scaled)]
-    for scenario in np.flatnonzero(shares < UNLIKELY):
+    for scenario in np.flatnonzero(shares < UNLIKELY).tolist():
         held = solutions[scenario].x[stages.first]
         alone = solve_held(stages.program(scenario), stages.scale, stages.first, held, gap)[0]
         solutions[scenario] = alone if alone.status == "optimal" else solutions[scenario]

@@ -34,6 +34,7 @@ class Master:
     """
 
     outer: Outer
+    tree: Tree | None
 
     def __init__(self, stages: TwoStage) -> None:
         self.stages, self.split, self.odds, self.first = stages, stages.split, stages.odds, stages.first
@@ -161,7 +162,7 @@ class Master:
             program = with_rows(program, rows, np.zeros(groups + 1))
         self.width = len(program.linear)
         self.outer = Outer(program)
-        self.tree: Tree | None = Tree(self.outer.solver, self.whole, lower[self.whole], upper[self.whole])
+        self.tree = Tree(self.outer.solver, self.whole, lower[self.whole], upper[self.whole])
         self.outer.touch(np.r_[self.guess, self.guess[squared] ** 2, np.zeros(self.width - len(part))], always=True)
         self.kept: list[tuple[Array, Array, sp.csr_array]] = []  # each cut's variable, height at 0, and slope
 
@@ -212,7 +213,7 @@ class Master:
             away = cuts.away[worst[self.split.pair_part], np.arange(len(self.split.pair_part))]
             slopes = self._by_part(away[None])[parts]
             self._add(-self._placed(slopes), distance.max(axis=0)[parts] - slopes @ point)
-        for part in np.flatnonzero(cuts.distance.any(axis=0)):
+        for part in np.flatnonzero(cuts.distance.any(axis=0)).tolist():
             scenario = int(cuts.distance[:, part].argmax())
             self.failures[scenario, part] += 1
             if self.failures[scenario, part] == FAILURES:

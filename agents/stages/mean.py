@@ -49,7 +49,8 @@ class Mean:
         unsure_cones = one.cones is not None and (differs["cones"] & ~is_first[one.cones.matrix.indices]).any()
         self.floor = replace(
             self.program,
-            **{name: np.where(is_first, mean[name], least[name]) for name in ("quadratic", "linear")},
+            quadratic=np.where(is_first, mean["quadratic"], least["quadratic"]),
+            linear=np.where(is_first, mean["linear"], least["linear"]),
             low=np.where(unsure, -np.inf, mean["low"]),
             high=np.where(unsure, np.inf, mean["high"]),
             constant=0.0,

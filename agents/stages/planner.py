@@ -11,7 +11,7 @@ from ...protocols.measurements import Measure
 from ...protocols.messages import Detail, Hello
 from ...protocols.stages import Carry, Dispatch, Dispatched, Explain, Followed, OpenScenarios, SolveTogether
 from ...protocols.wire import Array, Message
-from ..diagnosis import ENDLESS, crossed, elastic, shortfalls
+from ..diagnosis import ENDLESS, Held, crossed, elastic, shortfalls
 from ..first_stage import ahead_of, held_columns
 from ..fleet import Holdings
 from ..futures import Futures
@@ -32,6 +32,7 @@ class Planner(Host):
     """It holds the subproblems of some `scenarios`; or, with none, it is the master."""
 
     window: OpenScenarios
+    held: Held | None
 
     def __init__(self, holdings: Holdings, futures: Futures, scenarios: range) -> None:
         super().__init__(holdings)

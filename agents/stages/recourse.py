@@ -70,7 +70,8 @@ class Batch:
 
     def cut(self, point: Array) -> Cuts:
         values, cells = point[self.copied], self.count * self.split.parts
-        distance, away = np.zeros(cells), np.zeros(len(values))
+        distance: Array = np.zeros(cells)
+        away: Array = np.zeros(len(values))
         solution, slope = self.costs.solve(values)
         if solution.status != "optimal":
             nearest, away = self._nearest.solve(values)

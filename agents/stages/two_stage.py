@@ -76,7 +76,7 @@ class Split:
         self.second = np.flatnonzero(position < 0)
         self.source = np.r_[self.second, first[pairs % width]]
         self.rows, self.first_rows = np.flatnonzero(self.row_part > 0), np.flatnonzero(self.row_part == 0)
-        moved = np.searchsorted(self.second, columns)
+        moved = np.asarray(np.searchsorted(self.second, columns))
         moved[linking] = len(self.second) + pair
         self._entries = np.flatnonzero(self.entry_part[: matrix.nnz] > 0)
         self._indices, self._cone_indices = moved[self._entries], moved[matrix.nnz :]
@@ -89,8 +89,10 @@ class Split:
         """Part 0 of a scenario's program."""
         first, rows, data = self.first, self.first_rows, program.matrix.data[self._first_entries]
         matrix = sp.csr_array((data, self._first_indices, self._first_indptr), (len(rows), len(first)))
-        vectors = (vector[first] for vector in (program.quadratic, program.linear, program.lower, program.upper))
-        return Program(*vectors, matrix, program.low[rows], program.high[rows], program.constant)
+        quadratic, linear, lower, upper = (
+            vector[first] for vector in (program.quadratic, program.linear, program.lower, program.upper)
+        )
+        return Program(quadratic, linear, lower, upper, matrix, program.low[rows], program.high[rows], program.constant)
 
     def second_stage(self, program: Program) -> Program:
         """The other parts, with integers relaxed."""
@@ -123,7 +125,10 @@ def side_by_side(programs: Sequence[Program]) -> Program:
 
     cones = [program.cones for program in programs if program.cones]
     return Program(
-        *map(joined, ("quadratic", "linear", "lower", "upper")),
+        joined("quadratic"),
+        joined("linear"),
+        joined("lower"),
+        joined("upper"),
         _diagonal([program.matrix for program in programs]),
         joined("low"),
         joined("high"),
