@@ -138,5 +138,6 @@ def _notes(trials: Trials) -> list[str]:
         "gives up expected cost cannot expect one.",
         "Each plan is optimal only to within its gap, which plans.csv gives: smaller differences are the solver's. "
         "The weight moves the cost by less than the gap of an on/off schedule, so the plans in frontier.csv let the "
-        "engines run at any load, and are solved ten times as closely.",
+        "engines run at any load, and are solved ten times as closely. Where CVaR still moves by less than that gap, "
+        "the case has nothing to hedge with.",
     ]
