@@ -75,14 +75,6 @@ class Open(Message):
     state: bytes | None = None  # an `Outcome.state` to go on from
 
 
-class Solve(Message):
-    """Asks a host that shares no market for its optimum."""
-
-
-class Solved(Message):
-    accurate: bool
-
-
 class Probe(Message):
     """Asks for the least that Σ direction · power can be. Above 0 over all agents, it proves infeasibility."""
 

@@ -4,7 +4,8 @@ from pytest import approx
 
 from parks import every_method, grid, load, park, power, run, store
 from parkwatt.agents.host import Host
-from parkwatt.protocols.messages import Open, Settle, Solve, Span
+from parkwatt.protocols.messages import Open, Settle, Span
+from parkwatt.protocols.stages import SolveWithin
 from parkwatt.protocols.wire import freeze
 from parkwatt.scenarios.case_file import load_case
 from parkwatt.scenarios.job import Job
@@ -52,7 +53,7 @@ def test_a_level_just_under_zero_is_taken_as_zero():
     job = Job(load_case(park(battery=store(10, 5, 4))), {})
     host = Host(job.holdings(job.agents))
     host.handle(Open(Span(0, 1, 1, 1), state=freeze([host.state[0] | {"level": np.array([[-1e-9]])}])))
-    assert host.handle(Solve()).accurate
+    assert host.handle(SolveWithin(1e-4, [])).accurate
     outcome = host.handle(Settle())
     assert outcome.level.tolist() == [[0]]
     assert not outcome.faults
