@@ -40,5 +40,7 @@ def solve_held(program: Program, scale: Array, columns: Array, values: Array, ga
     solution, bound = solve_within(pinned(program, columns, values), scale, gap)
     if len(columns) and solution.status in ("infeasible", "inaccurate"):
         band = BAND * scale[columns] * (1 if program.integer is None else ~program.integer[columns])
-        return solve_within(pinned(program, columns, values, band), scale, gap)
+        solution, bound = solve_within(pinned(program, columns, values, band), scale, gap)
+        if solution.status == "optimal":  # carry out the held values, or states would drift from window to window
+            solution.x[columns] = values.clip(program.lower[columns], program.upper[columns])
     return solution, bound
