@@ -15,7 +15,7 @@ from parkwatt.studies.risk.variants import district
 
 PAPER_SECONDS = 94.09
 MOST_MB = 3000
-PATIENCE = {10: 90, 100: 900}  # seconds, after which the one solve is stopped
+PATIENCE = {10: 90, 100: 240}  # seconds, after which the one solve is stopped
 
 
 def plan(scenarios, method, *options, limit=math.inf):

@@ -25,13 +25,13 @@ RULES = ["newton", "admm", "fista", "gradient"]
 built_in = pytest.mark.parametrize("method", RULES)
 
 
-@pytest.mark.parametrize(("method", "steps"), list(zip(RULES, [48, 24, 48, 6], strict=True)))
-def test_industrial_park_matches_central_step_by_step(method, steps):
-    assert_matches_central("industrial-park", method=method, steps=steps)
+@built_in
+def test_industrial_park_matches_central_step_by_step(method):
+    assert_matches_central("industrial-park", method=method)
 
 
 @needs_shared
-@pytest.mark.parametrize(("method", "steps"), list(zip(RULES, [168, 24, 24, 6], strict=True)))
+@pytest.mark.parametrize(("method", "steps"), list(zip(RULES, [168, 168, 168, 24], strict=True)))
 def test_real_week_matches_central_step_by_step(method, steps):
     assert_matches_central(REAL_WEEK, method=method, steps=steps)
 
@@ -54,7 +54,7 @@ def test_real_week_matches_central_at_longer_horizons(method, horizon, steps):
     assert_matches_central(REAL_WEEK, method=method, horizon=horizon, steps=steps)
 
 
-@pytest.mark.parametrize("method", ["newton", "admm"])
+@built_in
 @settings(max_examples=10)
 @given(seed=st.integers(0, 10_000), costs=st.sampled_from(["linear", "mixed"]))
 def test_random_parks_match_central_step_by_step(method, seed, costs):
