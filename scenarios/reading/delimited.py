@@ -15,6 +15,7 @@ from ..text import HEAD, decode, folded, table_encoding
 from .cells import HEAD_ROWS, Cells, as_columns, header_fit, likely_header
 
 SEPARATORS = "\t;|,"  # the comma last, since a file with any other may have commas in its numbers
+BLOCK = 250_000  # characters at a time, so that their copies stay in the processor's cache
 
 
 def read_delimited(data: bytes, names: Sequence[str], separator: str | None, encoding: str | None) -> Cells:
@@ -36,9 +37,10 @@ def read_delimited(data: bytes, names: Sequence[str], separator: str | None, enc
     start = sum(len(line) + 1 for line in head[:top])
     if start + len(head[top]) >= HEAD:
         raise ValueError(f"its header does not end within the limit of {HEAD:,} characters")
-    body = text[start:]
     columns, lines = (
-        _bare(body, separator, width) or _regular(body, separator, count) or _ragged(body, separator, width + 1)
+        _bare(text, start, separator, width, count)
+        or _regular(text[start:], separator, count)
+        or _ragged(text[start:], separator, width + 1)
     )
     header = [" ".join(column[0].split()) for column in columns]
     above = "\n".join(head[:top])
@@ -73,17 +75,20 @@ def _find_header(head: list[str], separators: str, wanted: set[str]) -> tuple[st
     return separator, likely_header([_split(line, separator) for line in head])
 
 
-def _bare(body: str, separator: str, width: int) -> tuple[list[Array], Array] | None:
+def _bare(text: str, start: int, separator: str, width: int, count: int) -> tuple[list[Array], Array] | None:
     """The quickest way, for a file with no quotes and rows of one length. pandas would hash each cell, to share it."""
-    body = body.rstrip("\n")
-    if '"' in body or f"{separator} " in body:
-        return None
-    marks = body.encode().translate(None, bytes(set(range(256)) - {ord(separator), ord("\n")})) + b"\n"
-    count = len(marks) // width
-    if marks != (separator * (width - 1) + "\n").encode() * count:
-        return None
-    cells = np.fromiter(body.replace("\n", separator).split(separator), object, count * width)
-    return list(cells.reshape(count, width).T), np.arange(1, count + 1)
+    others = bytes(set(range(256)) - {ord(separator), ord("\n")})
+    row = (separator * (width - 1) + "\n").encode()
+    cells, filled = np.empty(count * width, object), 0
+    while start < len(text):
+        end = text.find("\n", start + BLOCK) + 1 or len(text)
+        block = text[start : end - 1] if end < len(text) else text[start:].rstrip("\n")
+        marks = block.encode().translate(None, others) + b"\n"
+        if '"' in block or f"{separator} " in block or marks != row * (len(marks) // width):
+            return None
+        cells[filled : filled + len(marks)] = block.replace("\n", separator).split(separator)
+        start, filled = end, filled + len(marks)
+    return list(cells[:filled].reshape(-1, width).T), np.arange(1, filled // width + 1)
 
 
 def _regular(body: str, separator: str, count: int) -> tuple[list[Array], Array] | None:

@@ -372,3 +372,15 @@ def test_blank_sunshine_is_refused_and_rounding_below_zero_is_clipped(file):
     with pytest.raises(parkwatt.InputError, match=r"meter.csv, line 3, column 'pv': no value at 2024-05-13 01:00"):
         sunny("")
     assert power(sunny("-1e-9"), "pv") == approx([-2, 0, -2], abs=1e-7)
+
+
+@pytest.mark.parametrize("block", [1, 2, 50])
+@pytest.mark.parametrize("ending", ["", "|", "|||", '|2024-05-13 23:00;"9"|'])
+def test_a_file_reads_the_same_in_blocks_of_any_size(file, monkeypatch, block, ending):
+    monkeypatch.setattr("parkwatt.scenarios.reading.delimited.BLOCK", block)
+    monkeypatch.setattr("parkwatt.scenarios.reading.shapes.BLOCK", block)
+    table = read_table(file(valued("1,5", "−20", "300,25", "4,5", "-5") + ending), ["load"])
+    last = [9] * ("9" in ending)
+    assert table.numbers("load").tolist() == [1.5, -20, 300.25, 4.5, -5, *last]
+    assert table.times("time", "UTC").hour.tolist() == [0, 1, 2, 3, 4] + [23] * len(last)
+    assert table.lines.tolist() == list(range(2, 7 + len(last)))
