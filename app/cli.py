@@ -1,5 +1,6 @@
 """The command line. Each command is a file in `commands`, which imports what is heavy only once it runs."""
 
+import gc
 import importlib
 import signal
 import sys
@@ -49,3 +50,5 @@ def main() -> None:
         sys.exit(getattr(error, "exit_status", 1))
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
+    finally:
+        gc.freeze()  # or Python spends a third of a second collecting the imported libraries as it exits

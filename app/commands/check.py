@@ -7,15 +7,17 @@ def check(case: CaseArgument) -> None:
     """Validate a case, and say how every series was read."""
     from parkwatt.scenarios.case_file import load_case
 
-    loaded = load_case(case)  # before the slow imports, so that a refusal is quick
+    loaded = load_case(case)  # each step comes before the next one's slow imports, so that a refusal is quick
+
+    from parkwatt.scenarios.job import Job
+
+    job = Job(loaded, {})
 
     from parkwatt.park import Park
     from parkwatt.scenarios.futures import futures_of
-    from parkwatt.scenarios.job import Job
     from parkwatt.scenarios.plausibility import mix_ups
     from parkwatt.terminal import alert, say
 
-    job = Job(loaded, {})
     method = Park(job).method
     scenarios = f"{len(futures_of(job, list(job.series)).names)} scenarios, " if loaded.uncertainty else ""
     lines = []
