@@ -4,28 +4,30 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
+import numpy as np
+
 import parkwatt
-from measure import REAL_WEEK, main, report, side_by_side
+from measure import REAL_WEEK, main, report, seconds
 from parkwatt.park import Park
 from parkwatt.scenarios.case_file import load_case
 from parkwatt.scenarios.job import Job
 from parkwatt.scenarios.synthetic import write_park
 
 DATA = REAL_WEEK.parents[1] / "data"
-DAY, TURNS = 24, 3
+DAY, DAYS = 24, 6
 
 
 def step():
-    """Whole days, after the first: each holds one backward sweep, as every day of a long run does."""
+    """Whole days after the first, so with their backward sweeps. The two runs take turns at every step."""
     for method in ("newton", "admm", "fista", "central"):
         with ExitStack() as stack:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-            case = load_case(write_park(folder, 2, 3, (1 + TURNS) * DAY, 0))
+            case = load_case(write_park(folder, 2, 3, (1 + DAYS) * DAY, 0))
             options = {"backend": "inline", "method": method}
             jobs = [Job(case, options | {"storage": rule}) for rule in ("drift", "learnt")]
             parks = [stack.enter_context(Park(job)) for job in jobs]
-            side_by_side(*(park.advance for park in parks), repeats=DAY, turns=1)
-            drift, learnt = side_by_side(*(park.advance for park in parks), repeats=DAY, turns=TURNS)
+            times = [[seconds(park.advance) for park in parks] for _ in range((1 + DAYS) * DAY)]
+        drift, learnt = np.mean(times[DAY:], axis=0)
         report(f"a step of ten agents by {method} with learnt values, ms", learnt * 1e3)
         report("  against a step with drift", learnt / drift, most=1.5)
 

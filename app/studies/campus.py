@@ -30,7 +30,9 @@ NOTES = [
     "within the gap at which the solves stop.",
     "The campus buys and sells at one price with no limit that binds, as in the paper. So the wind changes the bill "
     "but no decision, and cost is linear in the price: scenarios can add only the worth of being free to react later, "
-    "through the stores and the CHP. Expect more from them where imbalances are penalised or the connection is tight.",
+    "through the stores and the CHP. A two-stage program overrates that freedom, since each scenario's later steps "
+    "know its whole path, so it can also cost more than the mean forecast. Expect more from scenarios where "
+    "imbalances are penalised or the connection is tight.",
     "Speed compares the longest step of the first day, as the paper does, leaving out the first step, which compiles "
     "the model. A figure under 1 means that one solve was quicker. Most steps are easy for one solve, and there "
     "Benders only pays for its rounds; it gains in the few that are hard. So the ratio of mean steps is given too.",
