@@ -75,12 +75,11 @@ def small_table():
 
 
 def horizons():
-    """A rolling run is 48 steps of the week, and a plan all of it."""
-    for options in ({"horizon": 1}, {"horizon": 24, "steps": 48}, {"horizon": "all"}):
-        best = summary(REAL_WEEK, method="central", **options)["cost"]
+    for horizon in (1, 24, "all"):
+        best = summary(REAL_WEEK, method="central", horizon=horizon)["cost"]
         for rule in RULES:
-            ours = summary(REAL_WEEK, method=rule, **options)
-            what = f"real-week, horizon {options['horizon']}, {rule} ({ours['status']})"
+            ours = summary(REAL_WEEK, method=rule, horizon=horizon)
+            what = f"real-week, horizon {horizon}, {rule} ({ours['status']})"
             report(f"{what}: cost against central", abs(ours["cost"] / best - 1), most=1e-4)
             report("  median rounds", ours["rounds"]["median"])
 

@@ -1,12 +1,17 @@
-"""The overheads of the fast loop: an agent's answer, a round on Ray, memory over time, and the README's run."""
+"""The overheads of the fast loop: an agent's answer, a round on Ray, memory over time, and the README's run.
+
+`acceleration`, which counts FISTA's rounds against the gradient's, runs only when named.
+"""
 
 import itertools
 import subprocess
 import tempfile
+from pathlib import Path
 
 import numpy as np
 
-from measure import command, main, report, seconds, side_by_side, watched
+import parkwatt
+from measure import REAL_WEEK, command, main, report, seconds, side_by_side, watched
 from parkwatt.agents.responders.bidder import Bidder
 from parkwatt.park import Park
 from parkwatt.protocols.quotes import Quote
@@ -69,6 +74,17 @@ def memory():
     report("  over 1,680 steps, against that", long / short, most=1.1)
 
 
+def acceleration():
+    for case in ("industrial-park", REAL_WEEK):
+        fista, gradient = (
+            parkwatt.run(case, method=method, backend="inline").summary["rounds"]["median"]
+            for method in ("fista", "gradient")
+        )
+        report(f"{Path(case).stem}: median rounds by gradient", gradient)
+        report("  by fista", fista)
+        report("  against gradient", fista / gradient, most=0.5)
+
+
 def readme():
     with tempfile.TemporaryDirectory() as folder:
         words = command("run", "industrial-park")
@@ -77,4 +93,4 @@ def readme():
 
 
 if __name__ == "__main__":
-    main(answer, round_on_ray, memory, readme)
+    main(answer, round_on_ray, memory, readme, named=(acceleration,))

@@ -29,6 +29,7 @@ QUIET = {
     "RAY_DISABLE_DOCKER_CPU_WARNING": "1",
     "RAY_task_events_report_interval_ms": "0",  # nobody reads the events, and they grow with every round
     "RAY_enable_metrics_collection": "0",
+    "RAY_worker_niceness": "0",  # at Ray's 15, any busy process starves an actor, and every round waits for it
     "GRPC_VERBOSITY": "ERROR",
 }
 # Each is a Python process that slows the start, and that `ray.init` has no switch for.

@@ -27,6 +27,12 @@ def test_the_callers_environment_is_given_back_and_its_home_left_alone(tmp_path,
     assert not (tmp_path / ".ray" / "auth_token").exists()
 
 
+def test_actors_have_the_priority_of_their_driver(tmp_path):
+    with Live(TINY, out=tmp_path / "out"):
+        pids = pd.read_csv(tmp_path / "out" / "agents.csv").pid.tolist()
+        assert {psutil.Process(pid).nice() for pid in pids} == {psutil.Process().nice()}
+
+
 @pytest.mark.skipif(not shutil.which("strace"), reason="needs strace")
 def test_ray_contacts_and_listens_on_nothing_but_loopback(tmp_path):
     trace = ["strace", "-f", "--seccomp-bpf", "-o", tmp_path / "trace", "-e", "trace=connect,bind,sendto,sendmsg"]
