@@ -17,7 +17,7 @@ def choose_rule(job: Job) -> type[StorageRule]:
     return StorageRule.kinds[name]
 
 
-def outlook(job: Job, roster: Roster) -> Outlook:
+def outlook(job: Job, roster: Roster, price: float) -> Outlook:
     edges, values = job.edges, job.options.values
     if values and "values" not in job.overrides:
         values = job.source.folder / values
@@ -28,6 +28,7 @@ def outlook(job: Job, roster: Roster) -> Outlook:
         markets=roster.markets,
         price_bounds={job.markets[name]: bounds for name, bounds in job.options.price_bounds.items()},
         values=values,
+        price=price,
         unit=job.case.unit,
         currency=job.case.currency,
     )

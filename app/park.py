@@ -11,6 +11,7 @@ from typing import Self, TypeVar
 import msgspec
 
 from parkwatt.coordinator.decision import Decision
+from parkwatt.coordinator.exchange import typical_price
 from parkwatt.coordinator.price_rule import PriceRule
 from parkwatt.coordinator.slow import combined
 from parkwatt.explanation import explain, when
@@ -183,7 +184,7 @@ class Park:
             if known.levels:
                 self.slow.stores = msgspec.structs.replace(self.slow.stores, share=now.share)
         self._untold = False
-        return self.method.decide(span, None if span.plan else self.slow.worth(span.start + span.steps))
+        return self.method.decide(span, None if span.plan else self.slow.offer(span.start + span.steps))
 
     def _meet(self) -> None:
         """Always over the run's first window, so that a restart finds the same orders of magnitude."""
@@ -191,7 +192,7 @@ class Park:
         if not hasattr(self, "slow"):
             self.roster = Roster(self.introductions, list(self.job.markets))
             stores = combined([hello.stores for hello in self.introductions])
-            self.slow = self.rule(stores, outlook(self.job, self.roster))
+            self.slow = self.rule(stores, outlook(self.job, self.roster, typical_price(self.introductions)))
             if self._standing:
                 self.slow.stores, self.slow.memory = self._standing.stores, self._standing.memory
         if self.states and self.step < self.job.steps:

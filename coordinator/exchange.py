@@ -13,6 +13,11 @@ from ..protocols.wire import Array, Message, decode
 IDLE_SHARE = 1e-2
 
 
+def typical_price(introductions: Sequence[Introduction]) -> float:
+    prices = [hello.price for hello in introductions if hello.price > 0] or [1.0]
+    return float(np.quantile(prices, 0.5, method="lower"))
+
+
 class Exchange:
     """Arrays here have a row for each shared market, in the order of `markets`. Hosts see only their own `rows`."""
 
@@ -30,8 +35,7 @@ class Exchange:
         asked = self.demand[self.demand > 0]
         powers = [hello.power for hello in introductions if len(hello.markets)] or [introductions[0].power]
         self.power = float(np.median(asked) if len(asked) else np.quantile(powers, 0.5, method="lower"))
-        prices = [hello.price for hello in introductions if hello.price > 0] or [1.0]
-        self.price = float(np.quantile(prices, 0.5, method="lower"))
+        self.price = typical_price(introductions)
         self.idle = IDLE_SHARE * self.power  # what an idle market's imbalance is measured against
 
     def post(self, message: Callable[[int], Message]) -> None:

@@ -12,6 +12,7 @@ from ..protocols.messages import StoreReport, Worth
 from ..protocols.wire import Array
 
 LEAST_SPREAD = 0.1
+LEAST_WORTH = 1e-3  # of the typical price
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Outlook:
     unit: str
     currency: str
     values: Path | None = None
+    price: float = 0.0  # a typical one, as the agents introduced themselves
 
 
 class StorageRule(ABC):
@@ -51,11 +53,21 @@ class StorageRule(ABC):
     def learn(self, step: int, prices: Array) -> None:
         """See the price in each store's market in a step just carried out. `stores` is as the step left them."""
 
+    def offer(self, step: int) -> Worth:
+        """The curves that are sent: the rule's own, or a slight worth where that is all but zero.
+
+        A store whose energy is worth nothing would as soon vent it as keep it, and each method would choose otherwise.
+        """
+        worth, least = self.worth(step), LEAST_WORTH * self.outlook.price
+        nothing = np.maximum(np.abs(worth.high), np.abs(worth.low)).max(axis=1, keepdims=True) < least
+        slight = np.linspace(least, least / 2, worth.high.shape[1] + 1)
+        return Worth(np.where(nothing, slight[:-1], worth.high), np.where(nothing, slight[1:], worth.low))
+
     def observe(self, step: int, prices: Array, stores: StoreReport) -> Array:
         """Take in a finished step, and return the multipliers λ: minus each curve's value at the store's level."""
         self.stores = stores
         self.learn(step, prices[stores.market])
-        worth = self.worth(step + 1)
+        worth = self.offer(step + 1)
         position = stores.share * worth.high.shape[1]
         where = np.arange(len(position)), np.clip(position.astype(int), 0, worth.high.shape[1] - 1)
         return 0.0 - (worth.high[where] + (worth.low[where] - worth.high[where]) * (position - where[1]))

@@ -31,7 +31,7 @@ def mypy():
 
 
 def pytest():
-    return tool("pytest", "-q", "-n", "2", "--durations", "10")
+    return tool("pytest", "-q", "-n", "2", "--dist", "worksteal", "--durations", "10")
 
 
 if __name__ == "__main__":

@@ -99,7 +99,7 @@ def beside_central(case, **options):
         (host,) = transport.listeners
         while running.step < job.steps:
             span = running.span()
-            worth = None if span.plan else running.slow.worth(span.start + span.steps)
+            worth = None if span.plan else running.slow.offer(span.start + span.steps)
             if levels is not None:
                 state, stores = copy.deepcopy(host.state), list(running.roster.store_device)
                 for group, own in zip(host.fleet.groups, state, strict=True):

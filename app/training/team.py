@@ -32,7 +32,7 @@ class Team:
         self.inaccurate = 0  # windows that a solver did not finish
         holdings = job.holdings(job.agents)
         _, hello = seated(holdings, Span(0, 1, 1, job.steps))
-        self.stores, self.outlook = hello.stores, outlook(job, Roster([hello], list(job.markets)))
+        self.stores, self.outlook = hello.stores, outlook(job, Roster([hello], list(job.markets)), hello.price)
         self.futures = None
         if job.case.uncertainty:
             whole = copy(job)

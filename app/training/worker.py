@@ -70,7 +70,7 @@ class Worker:
         cost, stored, inaccurate, prices = 0.0, 0.0, 0, []
         for step in range(stretch.start, end, policy.carry):
             span = window(step)
-            worth = rule.worth(step + span.steps)
+            worth = rule.offer(step + span.steps)
             if policy.closed and step + span.steps == end:
                 worth = Worth(0 * worth.high, 0 * worth.low)
             decision = decide_centrally(exchange, span, worth)

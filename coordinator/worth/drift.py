@@ -12,7 +12,7 @@ class Drift(StorageRule):
     """A level E is worth high·E − (high − low)·E² / (2·capacity), so λ(t+1) = λ(t) + ρ·ΔE holds exactly.
 
     Here ρ = (high − low) / capacity; `low` and `high` are the 20th and 80th percentile of the market's prices over
-    the past week. Until a price is known, energy is worth nothing.
+    the past week. Until a price is known, the curve is zero.
     """
 
     name = "drift"

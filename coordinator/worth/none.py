@@ -14,5 +14,8 @@ class Nothing(StorageRule):
         zero = np.zeros((len(self.stores.share), 1))
         return Worth(zero, zero)
 
+    def offer(self, step: int) -> Worth:
+        return self.worth(step)
+
     def learn(self, step: int, prices: Array) -> None:
         pass

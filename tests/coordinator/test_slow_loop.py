@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from parks import REAL_WEEK, grid, load, needs_shared, park, random_park, run, store
+from parks import REAL_WEEK, every_method, grid, load, needs_shared, park, random_park, run, store
 from parkwatt import Case
 
 TARIFF = [0.1, 0.1, 0.3, 0.5, 0.5, 0.2] * 3
@@ -29,6 +29,14 @@ def test_with_no_worth_a_store_is_emptied():
     table = run(trader(), method="central", storage="none").storage
     assert table.level.tolist()[:4] == approx([3, 1, 0, 0])
     assert not table.multiplier.any()
+
+
+@every_method
+@pytest.mark.parametrize("rule", ["drift", "paper", "learnt"])
+def test_before_any_price_a_store_takes_free_energy_and_vents_none(rule, method):
+    sun, vent = {"type": "renewable", "market": "bus", "available": 3}, {"type": "vent", "market": "bus"}
+    case = park(2, grid=grid(0.3), sun=sun, vent=vent, battery=store(10, 5, 4), load=load(1))
+    assert run(case, method=method, storage=rule).storage.level.tolist() == approx([7, 9], abs=1e-3)
 
 
 @pytest.mark.parametrize("rule", ["drift", "paper"])

@@ -47,7 +47,7 @@ def follow(subject: Subject, rule: str) -> Trace:
     with Park(job) as park:
         while park.step < job.steps:
             state = thaw(park.states[0], State) if park.states else fleet.initial_state()
-            problem = fleet.formulate(park.span(), state, park.slow.worth(park.step + 1))
+            problem = fleet.formulate(park.span(), state, park.slow.offer(park.step + 1))
             park.advance()
             prices, stopped, residuals = clear(_answers(problem, solver, kilowatts), prices, RULES[rule])
             trace.add(len(residuals), stopped, [1000 / kilowatts * gap for gap in residuals], job.steps)
