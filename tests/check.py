@@ -7,6 +7,7 @@ import tomllib
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+FOLDERS = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["package-dir"]
 
 
 def tool(*words, cwd=ROOT):
@@ -19,9 +20,8 @@ def ruff():
 
 def mypy():
     """mypy does not follow setuptools' mapping of folders to packages, so it is shown a tree of links."""
-    mapping = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["package-dir"]
     with tempfile.TemporaryDirectory() as tree:
-        for package, folder in mapping.items():
+        for package, folder in FOLDERS.items():
             for source in (ROOT / folder).rglob("*.py"):
                 link = Path(tree, *package.split("."), source.relative_to(ROOT / folder))
                 link.parent.mkdir(parents=True, exist_ok=True)
@@ -31,6 +31,8 @@ def mypy():
 
 
 def pytest():
+    """Tests start hundreds of processes. Where Python is told to write no bytecode, each would compile the source."""
+    tool("compileall", "-q", *FOLDERS.values())
     return tool("pytest", "-q", "-n", "2", "--dist", "worksteal", "--durations", "10")
 
 

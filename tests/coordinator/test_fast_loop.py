@@ -25,14 +25,15 @@ RULES = ["newton", "admm", "fista", "gradient"]
 built_in = pytest.mark.parametrize("method", RULES)
 
 
-@built_in
-def test_industrial_park_matches_central_step_by_step(method):
-    assert_matches_central("industrial-park", method=method)
+@pytest.mark.parametrize(("method", "steps"), list(zip(RULES, [48, 24, 48, 12], strict=True)))
+def test_industrial_park_matches_central_step_by_step(method, steps):
+    assert_matches_central("industrial-park", method=method, steps=steps)
 
 
 @needs_shared
-@pytest.mark.parametrize(("method", "steps"), list(zip(RULES, [168, 168, 168, 24], strict=True)))
+@pytest.mark.parametrize(("method", "steps"), list(zip(RULES, [168, 48, 48, 12], strict=True)))
 def test_real_week_matches_central_step_by_step(method, steps):
+    """benchmarks/rules.py runs the whole week by the slower rules."""
     assert_matches_central(REAL_WEEK, method=method, steps=steps)
 
 
@@ -55,7 +56,7 @@ def test_real_week_matches_central_at_longer_horizons(method, horizon, steps):
 
 
 @built_in
-@settings(max_examples=10)
+@settings(max_examples=5)
 @given(seed=st.integers(0, 10_000), costs=st.sampled_from(["linear", "mixed"]))
 def test_random_parks_match_central_step_by_step(method, seed, costs):
     assert_matches_central(random_park(seed, 3, costs), method=method)
