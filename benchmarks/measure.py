@@ -31,10 +31,10 @@ def command(*words):
     return [sys.executable, "-m", "parkwatt", *map(str, words)]
 
 
-def watched(*words, limit=math.inf):
+def watched(*words, limit=math.inf, every=0.5):
     """Run `parkwatt WORDS`: its seconds, and its peak memory in MB over all processes, shared pages counted once.
 
-    A run is ended after `limit` seconds, and then took infinitely long.
+    Memory is read `every` so many seconds. A run is ended after `limit` seconds, and then took infinitely long.
     """
     began, peak = time.perf_counter(), 0
     with subprocess.Popen(command(*words), stdout=subprocess.DEVNULL) as child:
@@ -45,7 +45,7 @@ def watched(*words, limit=math.inf):
             if time.perf_counter() - began > limit:
                 child.terminate()
                 return math.inf, peak / 1e6
-            time.sleep(0.5)
+            time.sleep(every)
     if child.returncode:
         raise SystemExit(f"parkwatt {' '.join(map(str, words))} ended with status {child.returncode}")
     return time.perf_counter() - began, peak / 1e6

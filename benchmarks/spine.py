@@ -64,11 +64,13 @@ def round_on_ray():
 
 
 def memory():
+    """The peak comes while the page is written, and lasts under a tenth of a second."""
     options = "--backend", "inline", "--method", "newton"
     with tempfile.TemporaryDirectory() as folder:
         watched("new", folder, "--steps", 1680)
         short, long = (
-            watched("run", folder, "--out", f"{folder}/{steps}", "--steps", steps, *options)[1] for steps in (168, 1680)
+            watched("run", folder, "--out", f"{folder}/{steps}", "--steps", steps, *options, every=0.002)[1]
+            for steps in (168, 1680)
         )
     report("peak memory over 168 steps, MB", short)
     report("  over 1,680 steps, against that", long / short, most=1.1)
