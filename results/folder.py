@@ -118,17 +118,19 @@ class RunFolder:
 
     def add(self, record: Record, times: Sequence[str], steps: Sequence[Sequence[object]]) -> None:
         """The rows of some finished steps. `steps` are the cells of steps.csv after the time."""
+        stored = (record.charge, record.discharge, record.level, record.multiplier)
+        details = []
+        for detail in record.details:
+            name = label(detail.name)
+            details.append(([f"{self._devices[device]},{name}" for device in detail.devices], detail.values))
         for t, time in enumerate(times):
-            cells = (time, record.scenario)[: len(self.lead)]
-            lead = label(*cells)
+            lead = label(*(time, record.scenario)[: len(self.lead)])
             self._table("dispatch").add_block(lead, self._ports, record.power[:, t])
-            stored = (record.charge, record.discharge, record.level, record.multiplier)
             self._table("storage").add_block(lead, self._stores, *(column[:, t] for column in stored))
             self._table("prices").add_block(lead, self._markets, record.prices[:, t])
-            for detail in record.details:
-                labels = [f"{self._devices[device]},{label(detail.name)}" for device in detail.devices]
-                self._table("details").add_block(lead, labels, detail.values[:, t])
-            self._table("steps").add([(*cells, *steps[t])])
+            for labels, values in details:
+                self._table("details").add_block(lead, labels, values[:, t])
+            self._table("steps").add_block(lead, [label(*steps[t])])
 
     def add_rows(self, name: str, rows: Sequence[Mapping[str, object]]) -> None:
         """Rows of a table that only some methods write."""

@@ -22,16 +22,17 @@ REAL_COLUMNS = (
     "payments",
     "value",
 )
-_FORMULA = r"'*\s*[=+\-@]|'*[\t\r]"
+_FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
+_QUOTED = re.compile(r'[,;"\r\n\t]')
 
 
 def cell(value: object) -> str:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe, which `read_table` takes off."""
     if not isinstance(value, str):
         return "" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
-    if re.match(_FORMULA, value):
+    if _FORMULA.match(value):
         value = "'" + value
-    return '"' + value.replace('"', '""') + '"' if re.search(r'[,;"\r\n\t]', value) else value
+    return '"' + value.replace('"', '""') + '"' if _QUOTED.search(value) else value
 
 
 def label(*names: object) -> str:
@@ -61,7 +62,7 @@ def read_table(path: Path, timezone: str = "UTC") -> pd.DataFrame:
     kinds = dict.fromkeys(text, str) | dict.fromkeys(REAL_COLUMNS, float)
     table = pd.read_csv(path, dtype=kinds, keep_default_na=False, na_values=blank)
     for name in text:
-        escaped = {v: v[1:] for v in table[name].unique() if v.startswith("'") and re.match(_FORMULA, v)}
+        escaped = {v: v[1:] for v in table[name].unique() if v.startswith("'") and _FORMULA.match(v)}
         if escaped:
             table[name] = table[name].replace(escaped)
     if "time" in table:
