@@ -1,7 +1,7 @@
 """What a device is: fields that a case sets, and one statement of its physics and cost."""
 
 import functools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, get_args, get_origin
@@ -14,6 +14,8 @@ from .window import Values, Window
 
 if TYPE_CHECKING:
     import pandas as pd
+
+PORTS = {"power": "power", "heat": "heat", "cold": "cold", "fuel": "gas"}  # the carrier that each such key expects
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,7 @@ class Model:
     unserved: Any = None  # power asked for and not delivered
     records: Mapping[str, Any] = field(default_factory=dict)  # rows for details.csv
     finish: Callable[[Values], None] | None = None  # sees the solution before it is carried out
+    cuts: Sequence[cp.Constraint] = ()  # limits that follow from `exclusive`, and speed the search after a conflict
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,8 @@ class Setting:
     warn: Callable[[str], None]
     uncertain: bool = False  # the case has `uncertainty`
     read_table: Any = None  # `scenarios.reading.read_table`, from the case's folder
+    named_zone: Any = None  # `scenarios.reading.zones.named_zone`
+    day: Any = None  # the run's `usual_prices.LocalDay`
 
 
 class Device(Strict):
@@ -72,6 +77,7 @@ class Device(Strict):
 
     kinds: ClassVar[dict[str, type["Device"]]] = {}
     data_fields: ClassVar[tuple[str, ...]] = ()  # read only by `initial_state` and derived values: not shape
+    one_carrier: ClassVar[bool] = False  # it converts nothing, so its markets should be alike
 
     type: str
     ahead: bool = False
@@ -97,6 +103,15 @@ class Device(Strict):
     def needs(self) -> set[str]:
         """What a method must be able to solve, beyond a QP: "integers" or "cones"."""
         return set()
+
+    @classmethod
+    def variant(cls, values: Values) -> Hashable:
+        """Which form of its model a window needs, for a device that has several. `model` finds it in the window."""
+        return None
+
+    def carriers(self) -> Iterator[tuple[str, str, str]]:
+        """Each port that needs one of the known carriers: its key, its market, and that carrier."""
+        return ((key, market, PORTS[key]) for key, market in self.markets() if key in PORTS)
 
     def shape(self) -> tuple[Any, ...]:
         """Devices of equal shape share one compiled model."""

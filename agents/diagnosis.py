@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from ..protocols.errors import InfeasibleError, InputError, ParkwattError, Shortfall
+from ..protocols.errors import InfeasibleError, InputError, ParkwattError, Shortfall, UnsolvedError
 from ..protocols.wire import Array
 from .problem import Problem
 from .program import Program, Solution, row_sizes
@@ -14,29 +14,45 @@ from .solvers.integer import pinned
 from .solvers.outer import widened
 
 Held = tuple[Array, Array]  # columns, and the values that a plan gives them
-ENDLESS = (
-    "the cost has no lower limit: energy can be bought at a negative price and discarded without end; "
-    "set import_max on the grid, or max on the vent"
-)
+UNSOLVED = "the solvers found no dispatch, though every limit can be met; look for numbers far from all others in size"
 
 
 def check(problem: Problem, solution: Solution, held: Held | None = None) -> None:
-    """Raise the user's error for a solution that is infeasible or unbounded."""
+    """Raise the user's error for a solution that is not one."""
     if solution.status == "unbounded":
-        raise InputError(ENDLESS)
-    if solution.status == "infeasible":
+        raise InputError(why_unbounded(problem))
+    if solution.status != "optimal":
         raise why_infeasible(problem, held)
 
 
+def why_unbounded(problem: Problem) -> str:
+    """Find a direction in which the cost falls for ever, and name the devices that move along it."""
+    layout, program = problem.layout, problem.program
+    ray = Program(
+        quadratic=np.zeros(layout.size),
+        linear=program.linear + 1e-6 * problem.price * np.isfinite(program.lower),
+        lower=-1.0 * (np.isinf(program.lower) & (program.quadratic == 0)),
+        upper=1.0 * (np.isinf(program.upper) & (program.quadratic == 0)),
+        matrix=program.matrix,
+        low=np.zeros(len(program.low)),
+        high=np.where(layout.equality, 0, np.inf),
+    )
+    moving = np.unique(layout.device[np.abs(solve(ray, np.ones(layout.size)).x) > 1e-6])
+    names = " and ".join(map(layout.label, moving[:5])) or "some devices"
+    return (
+        f"the cost has no lower limit: {names} can earn without end, as when energy is bought at a negative price and "
+        "discarded; set import_max on the grid, or max on the vent"
+    )
+
+
 def why_infeasible(problem: Problem, held: Held | None = None) -> ParkwattError:
-    """Let every row give way at a cost, and see which does first."""
+    """Let every row give way at a cost, and see which does first. If none need, nothing is proven."""
     found = crossed(problem)
     if not found:
         program, scale = elastic(problem)
-        found = shortfalls(problem, solve(pinned(program, *held) if held else program, scale).x)
-    if found:
-        return InfeasibleError(found)
-    return ParkwattError(f"the solver failed in step {problem.span.start + 1}, though every limit can be met")
+        solution = solve(pinned(program, *held) if held else program, scale)
+        found = shortfalls(problem, solution.x) if solution.status == "optimal" else []
+    return InfeasibleError(found) if found else UnsolvedError(UNSOLVED)
 
 
 def crossed(problem: Problem) -> list[Shortfall]:
@@ -54,7 +70,7 @@ def elastic(problem: Problem) -> tuple[Program, Array]:
 
     It is cheapest to give way late, and in a market with demand, so that the cause is named and not what feeds it.
     """
-    layout, program = problem.layout, problem.program
+    layout, program = problem.layout, problem.unbalanced()
     demand = np.bincount(layout.port_market, problem.given)[layout.private]
     lateness = np.linspace(2, 1, layout.steps)
     weight = np.r_[np.full(layout.first_balance, 1e5), np.outer(np.where(demand > 0, 1, 100), lateness).ravel()]
@@ -70,7 +86,7 @@ def shortfalls(problem: Problem, x: Array) -> list[Shortfall]:
     """Where a solution of the `elastic` program first gives way; empty if it does not."""
     layout, start, own = problem.layout, problem.span.start, problem.layout.first_balance
     missing = np.subtract(*x[layout.size :].reshape(2, -1))
-    if not np.abs(missing).any():
+    if not np.abs(missing).max(initial=0) > 1e-10:
         return []
     missing[np.abs(missing) < min(1e-7, 0.5 * np.abs(missing).max())] = 0
     if missing[:own].any():
@@ -90,8 +106,10 @@ def least(problem: Problem, direction: Array) -> float:
     """The least that Σ direction · power can be within the agents' limits, whatever it costs."""
     weights = direction[problem.layout.pair_market].ravel()
     linear = problem.pairs.matrix.T @ weights
-    program = replace(problem.program, quadratic=np.zeros_like(linear), linear=linear)
+    program = replace(problem.program, quadratic=np.zeros_like(linear), linear=linear, exclusive=None)
     solution = solve(program, problem.scale())
+    if solution.status == "infeasible":  # whatever the markets do
+        raise why_infeasible(problem)
     return float(weights @ problem.pairs(solution.x)) if solution.status == "optimal" else -np.inf
 
 

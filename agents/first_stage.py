@@ -35,6 +35,7 @@ def held_columns(layout: Layout, held: Sequence[Detail]) -> tuple[Array, Array]:
 def _decisions(layout: Layout) -> Iterator[tuple[str, Array, Array]]:
     """For each first-stage decision of each group: its name, the devices, and a row of columns for each."""
     for group, template, columns in zip(layout.groups, layout.templates, layout.columns, strict=True):
-        rows = joined(template.columns[one.variable.id] for one in template.window.decisions).reshape(-1, layout.steps)
+        decisions = (one.variable.id for one in template.window.decisions if not one.auxiliary)
+        rows = joined(template.columns[decision] for decision in decisions).reshape(-1, layout.steps)
         for number in np.flatnonzero(template.ahead[rows[:, 0]]):
             yield str(number + 1), group.positions, columns[:, rows[number]]

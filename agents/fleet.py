@@ -1,7 +1,7 @@
 """The devices of some agents, grouped by shape, and the problem that they pose over a window."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,7 +45,7 @@ class Fleet:
         for position, device in enumerate(everything):
             members.setdefault(device.shape(), []).append(position)
         self.groups = [self._group(shape, where, [everything[i] for i in where]) for shape, where in members.items()]
-        self._layout = functools.lru_cache(maxsize=2)(self._lay_out)
+        self._layout = functools.lru_cache(maxsize=4)(self._lay_out)
 
     def initial_state(self) -> State:
         state = []
@@ -58,18 +58,28 @@ class Fleet:
 
     def formulate(self, span: Span, state: State, worth: Worth | None = None, series: Array | None = None) -> Problem:
         """The problem over a window. `series` stands in for the window's columns of `table`."""
-        if series is None:
-            series = self.table[..., span.start : span.start + span.steps]
-        values = []
-        for group, own in zip(self.groups, state, strict=True):
-            arrays = dict(own)
-            for name, (constants, varying, rows) in group.quantities.items():
-                arrays[name] = constants.repeat(span.steps, axis=1)
-                if len(rows):
-                    arrays[name][varying] = series[rows]
-            values.append(Values(group.devices, span, self.hours, arrays))
-        layout = self._layout(span.steps, 1 if worth is None else worth.high.shape[1])
-        return Problem(layout, span, state, values, worth)
+        known = self._values(span, state, self.table[..., span.start : span.start + span.steps])
+        # Every scenario must have the same variant, so it is chosen on the series as the case has them.
+        variants = tuple(type(own.devices[0]).variant(own) for own in known)
+        layout = self._layout(span.steps, 1 if worth is None else worth.high.shape[1], variants, span.form.tight)
+        return Problem(layout, span, state, known if series is None else self._values(span, state, series), worth)
+
+    def _values(self, span: Span, state: State, series: Array) -> list[Values]:
+        return [self._own_values(group, span, own, series) for group, own in zip(self.groups, state, strict=True)]
+
+    def _own_values(self, group: Group, span: Span, state: dict[str, Array], series: Array) -> Values:
+        def later(steps: int) -> Values | None:
+            start, steps = span.start + span.steps, min(steps, span.remaining - span.steps)
+            if not (steps and span.foresight and any(len(rows) for _, _, rows in group.quantities.values())):
+                return None
+            return self._own_values(group, Span(start, steps, 1, steps), {}, self.table[:, start : start + steps])
+
+        arrays = dict(state)
+        for name, (constants, varying, rows) in group.quantities.items():
+            arrays[name] = constants.repeat(span.steps, axis=1)
+            if len(rows):
+                arrays[name][varying] = series[rows]
+        return Values(group.devices, span, self.hours, arrays, later)
 
     def _group(self, shape: tuple[object, ...], positions: list[int], devices: list[Device]) -> Group:
         quantities = {}
@@ -83,14 +93,14 @@ class Fleet:
         markets = np.array([[self.holdings.markets[name] for _, name in device.markets()] for device in devices], int)
         return Group(shape, devices, np.array(positions), markets, quantities)
 
-    def _lay_out(self, steps: int, pieces: int) -> Layout:
+    def _lay_out(self, steps: int, pieces: int, variants: tuple[Hashable, ...], tight: bool) -> Layout:
         templates = []
-        for group in self.groups:
-            key = (group.shape, steps, self.hours, pieces)
+        for group, variant in zip(self.groups, variants, strict=True):
+            key = (group.shape, steps, self.hours, pieces, variant, tight)
             if key not in _templates:
                 if len(_templates) >= TEMPLATES_KEPT:
                     del _templates[next(iter(_templates))]
-                _templates[key] = Template(group.devices[0], steps, self.hours, pieces)
+                _templates[key] = Template(group.devices[0], *key[1:])
             templates.append(_templates[key])
         markets = self.holdings.markets
         return Layout(

@@ -3,16 +3,17 @@
 import numpy as np
 
 from ..protocols.errors import InputError
+from ..protocols.magnitudes import NEVER
 from ..protocols.measurements import Measure
-from ..protocols.messages import Hello, Introduction, Open, Outcome, Probe, Reach, Repair, Settle, Span
+from ..protocols.messages import Carry, Fix, Hello, Introduction, Open, Outcome, Probe, Range, Reach, Settle, Span
 from ..protocols.quotes import Closed, Closing
-from ..protocols.wire import Array, Message, encode, thaw
+from ..protocols.wire import Array, Message, encode, freeze, thaw
 from . import responders  # noqa: F401  (registers them)
 from .diagnosis import least
 from .fleet import Fleet, Holdings, State
 from .problem import Problem
 from .responder import Responder
-from .settlement import Settlement, settle
+from .settlement import Settlement, settle, within_limits
 
 
 class Host:
@@ -24,7 +25,7 @@ class Host:
 
     def __init__(self, holdings: Holdings) -> None:
         self.fleet = Fleet(holdings)
-        self.state = self.fleet.initial_state()
+        self.initial, self.state = self.fleet.initial_state(), self.fleet.initial_state()
         self.settlement: Settlement | None = None
         self.responders: dict[type[Responder], Responder] = {}
         self.loaded: set[type[Responder]] = set()
@@ -41,15 +42,19 @@ class Host:
             case Probe():
                 return Reach(least(self.problem, message.direction))
             case Settle():
-                return self._settle(message.prices)
+                return self._settle(message.prices, message.failed)
             case Closing():
                 return Closed(encode([self.answer] if self.answer else []), self._settle(message.prices))
             case Measure():
                 return self._measure(message)
-            case Repair() if self.settlement:
-                if len(self.settlement.wrong_way):
-                    self.problem.close(self.settlement.wrong_way)
-                    self.loaded.clear()
+            case Carry():
+                self.state, self.settlement = self._thaw(message.state), None
+            case Fix():
+                self.problem.fix(message)
+                self.loaded.clear()
+            case Range():
+                self.loaded.clear()
+                return self.problem.narrow(message)
             case _:
                 raise TypeError(f"an agent cannot answer {type(message).__name__}")
         return None
@@ -64,7 +69,14 @@ class Host:
         self.loaded.clear()
 
     def _thaw(self, state: bytes) -> State:
-        return thaw(state, State)
+        return self._completed(thaw(state, State))
+
+    def _freeze(self, state: State) -> bytes:
+        return freeze(state)
+
+    def _completed(self, state: State) -> State:
+        """A stored state lacks whatever devices have begun to carry since it was written."""
+        return [first | own for first, own in zip(self.initial, state, strict=True)]
 
     def _carry_out(self, span: Span) -> None:
         """The last settlement becomes the state, unless `span` redoes its step."""
@@ -72,8 +84,12 @@ class Host:
             self.state = self.settlement.state
         self.settlement = None
 
-    def _settle(self, prices: Array | None) -> Outcome:
-        self.settlement = settle(self.problem, self.latest.solution(), prices)
+    def _settle(self, prices: Array | None, failed: bool = False) -> Outcome:
+        problem, solution = self.problem, self.latest.solution()
+        self.settlement = settle(problem, solution, prices, not failed, self._freeze)
+        outcome = self.settlement.outcome
+        if failed and (solution.status != "optimal" or outcome.faults or outcome.conflicts):
+            self.settlement = settle(problem, within_limits(problem, solution), prices, False, self._freeze)
         return self.settlement.outcome
 
     def _measure(self, message: Measure) -> Introduction:
@@ -106,6 +122,8 @@ class Host:
 
 def introduce(problem: Problem) -> Introduction:
     layout, levels = problem.layout, problem.levels_before()
+    ranges = problem.ranges(problem.takes)
+    ranges[ranges >= NEVER] = 0
     return Introduction(
         agents=layout.agents,
         devices=layout.names,
@@ -118,4 +136,6 @@ def introduce(problem: Problem) -> Introduction:
         demand=np.bincount(layout.port_market, problem.given)[layout.markets],
         power=problem.power,
         price=problem.price,
+        sizes=np.where(problem.given > 0, problem.given, -ranges),
+        extent=float(problem.given.sum() + ranges.sum()),
     )

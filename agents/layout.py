@@ -103,6 +103,8 @@ class Layout:
             )
             for side in (0, 1)
         )
+        self.hull_rows = joined(ids[:, one.hull_rows] for ids, one in zip(self._own_rows, templates, strict=True))
+        self.cut = np.r_[self._tiled(lambda template: template.cut, bool), np.zeros(len(self.private) * steps, bool)]
         self._lay_out_stores()
 
     def label(self, device: int) -> str:

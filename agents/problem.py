@@ -4,19 +4,26 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse as sp
 
-from ..protocols.messages import Span, StoreReport, Worth
+from ..protocols.magnitudes import NEVER, ordinary_price
+from ..protocols.messages import Fix, Range, Span, StoreReport, Worth
 from ..protocols.wire import Array
+from . import narrowing
 from .layout import Layout, joined
-from .program import Affine, Program, entry_rows, typical
+from .program import Affine, Program, Solution, entry_rows
+from .solvers.duals import nearest_zero
 from .template import STORE_TERMS
 from .window import Values
+
+SMALLEST = 1e-5  # of the typical power
 
 
 class Problem:
     """The objective is a cost per hour, summed over the steps, so that the dual of a balance is a price per energy.
 
-    `program` has no prices in it: the power of each pair of agent and shared market is `pairs(x)`.
+    `program` has no prices in it: the power of each pair of agent and shared market is `pairs(x)`. It is
+    `posed` as the span's form asks, then narrowed where that helps, and then has the choices of a search fixed.
     """
 
     def __init__(
@@ -55,6 +62,74 @@ class Problem:
             cones=layout.cones.fill(entries) if len(layout.cone_sizes) else None,
             cone_sizes=layout.cone_sizes,
         )
+        self._squeeze_penalties()
+        self.unlimited = narrowing.endless(layout, self.program) if span.form.reach < NEVER else layout.device[:0]
+        upper[self.unlimited] = span.form.reach
+        self.posed = self._unfixed = self.program
+        self.searched = span.form.tight  # a search is on, so the coordinator wants to know of every choice
+        if span.form.tight or (layout.integer.any() and narrowing.loosely_switched(self.program, self.power)):
+            self.narrow()
+
+    def _squeeze_penalties(self) -> None:
+        """Beside a cost of 1e9, no solver sees one of 0.1. So c becomes ceiling · (1 + log(c / ceiling)).
+
+        That is a relaxation, and an exact one for an answer that leaves each such variable at its cheap end.
+        """
+        program, scale, ceiling = self.program, self.layout.scale, self.span.form.ceiling
+        self.squeezed = columns = np.flatnonzero(np.abs(program.linear) > ceiling)
+        self.excess = self.cheap_end = np.zeros(0)
+        if not len(columns):
+            return
+        costs = program.linear[columns]
+        most = ceiling * np.where(scale[columns] > 0, np.maximum(self.power / scale[columns].clip(min=1e-300), 1), 1)
+        end = np.where(costs > 0, program.lower[columns], program.upper[columns])
+        kept = (np.abs(costs) > most) & (np.abs(end) < NEVER)
+        self.squeezed, self.cheap_end, costs, most = columns[kept], end[kept], costs[kept], most[kept]
+        program.linear[self.squeezed] = np.sign(costs) * most * (1 + np.log(np.abs(costs) / most))
+        self.excess = costs - program.linear[self.squeezed]
+        self.program = replace(program, constant=program.constant + float(self.excess @ self.cheap_end))
+
+    @cached_property
+    def choices(self) -> Array:
+        """Which of the layout's either/ors matter."""
+        return narrowing.harmful(self.layout, self.posed, self.pairs)
+
+    def narrow(self, left: Range | None = None) -> Range:
+        """Narrow the limits to what can flow, given what the others have `left` of each shared market.
+
+        Returns what these agents can take there.
+        """
+        layout, markets = self.layout, None
+        shape = len(layout.markets), layout.steps
+        cell = (layout.pair_market[:, None] * layout.steps + np.arange(layout.steps)).ravel()
+        summed = sp.csr_array((np.ones(len(cell)), (cell, np.arange(len(cell)))), (shape[0] * shape[1], len(cell)))
+        given = summed @ self.pairs.offset
+        if left is not None:
+            low, high = left.low.ravel() - given, left.high.ravel() - given
+            markets = replace(self.posed, matrix=summed @ self.pairs.matrix, low=low, high=high)
+        program, least, most = narrowing.narrowed(layout, self.posed, self.choices, markets)
+        self.program = self._unfixed = self._with_choices(program)
+        return Range(*((ends + given).reshape(shape) if left else ends for ends in (least, most)))
+
+    def unbalanced(self) -> Program:
+        """The program with no limit that was drawn from a balance, for finding out which balance cannot hold."""
+        if self._unfixed is self.posed:
+            return self.program
+        program = narrowing.narrowed(self.layout, self.posed, self.choices, balances=False)[0]
+        held = self.program.upper < self._unfixed.upper
+        upper = np.where(held, self.program.upper, program.upper)
+        return self._with_choices(replace(program, lower=self.program.lower, upper=upper))
+
+    def _with_choices(self, program: Program) -> Program:
+        exact = self.span.form.tight and self.choices.any()
+        return replace(program, exclusive=np.array(self.layout.exclusive)[:, self.choices]) if exact else program
+
+    def fix(self, choices: Fix) -> None:
+        """Hold the flow on the other side of each of these choices at zero, and free all others."""
+        closed = np.array(self.layout.exclusive)[1 - choices.side, choices.number]
+        upper = self._unfixed.upper.copy()
+        upper[closed] = np.minimum(upper[closed], 0)
+        self.program, self.searched = replace(self._unfixed, upper=upper), True
 
     @cached_property
     def pairs(self) -> Affine:
@@ -68,11 +143,20 @@ class Problem:
     def readouts(self) -> Affine:
         return self.layout.readouts.fill(self._entries)
 
-    def close(self, columns: Array) -> None:
-        """Hold some flows at zero."""
-        upper = self.program.upper.copy()
-        upper[columns] = self.program.lower[columns].clip(min=0)
-        self.program = replace(self.program, upper=upper)
+    def with_least_prices(self, solution: Solution, paid: Array | float = 0.0, held: Array | None = None) -> Solution:
+        """Of the prices that clear the private markets, those nearest zero. `paid` is what shared ones add to costs."""
+        layout, program, scale = self.layout, self.program, self.scale()
+        if not len(layout.private) or not layout.size:
+            return solution
+        fixed, (one, other) = layout.integer.copy(), layout.exclusive
+        if held is not None:
+            fixed[held] = True
+        if self.searched:
+            running = solution.x > 1e-7 * scale
+            fixed[other[running[one]]] = fixed[one[running[other]]] = True
+        prices = layout.first_balance + np.arange(len(layout.private) * layout.steps).reshape(-1, layout.steps)
+        priced = replace(program, linear=program.linear + paid)
+        return nearest_zero(priced, scale, solution, prices[:, : self.span.carry].ravel(), fixed)
 
     def costs(self, x: Array) -> Array:
         """What each agent's devices really cost in each step."""
@@ -110,7 +194,7 @@ class Problem:
         """A typical power: the largest demand on a market, or where there is none the median limit."""
         demand = np.bincount(self.layout.port_market, self.given).max(initial=0)
         limits = self.ranges(self.takes)
-        limits = limits[np.isfinite(limits) & (limits > 0)]
+        limits = limits[(limits < NEVER) & (limits > 0)]
         middle = float(np.quantile(limits, 0.5, method="lower")) if len(limits) else 0.0
         return float(max(demand, min(middle, 100 * demand)) if demand > 0 else middle) or 1.0
 
@@ -120,13 +204,13 @@ class Problem:
         scale, program = self.scale(), self.program
         counted = (self.layout.scale == 0) & (program.upper > 0)
         counted[self.layout.stores("worth")[:, 1:]] = False  # a store counts once, however finely it is sliced
-        return typical((np.abs(program.linear) + program.quadratic * scale)[counted])
+        return ordinary_price((np.abs(program.linear) + program.quadratic * scale)[counted])
 
     def scale(self, power: float | Array | None = None) -> Array:
-        """Each variable's typical size: its own limit, within three orders of magnitude below `power`."""
+        """Each variable's typical size: its own limit, but not above `power`, nor very far below."""
         power = self.power if power is None else power
         limit = np.maximum(np.abs(self.program.lower), np.abs(self.program.upper))
-        sized = np.where(limit > 0, np.minimum(np.maximum(limit, 1e-3 * power), power), power)
+        sized = np.where(limit > 0, np.minimum(np.maximum(limit, SMALLEST * power), power), power)
         return np.where(self.layout.scale > 0, self.layout.scale, sized)
 
     def levels_before(self) -> Array:

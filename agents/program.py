@@ -24,7 +24,8 @@ class Affine:
 class Program:
     """Minimise Σ ½ quadratic·x² + linear·x + constant, with lower ≤ x ≤ upper and low ≤ matrix @ x ≤ high.
 
-    Consecutive runs of `cones(x)`, of `cone_sizes`, are each (t, v) with |v| ≤ t.
+    Consecutive runs of `cones(x)`, of `cone_sizes`, are each (t, v) with |v| ≤ t. `exclusive` has two rows of
+    columns: of each pair, at most one may be above zero.
     """
 
     quadratic: Array
@@ -38,6 +39,7 @@ class Program:
     integer: Array | None = None
     cones: Affine | None = None
     cone_sizes: Array = field(default_factory=lambda: np.zeros(0, int))
+    exclusive: Array | None = None
 
     def objective(self, x: Array) -> float:
         return float((0.5 * self.quadratic * x + self.linear) @ x + self.constant)
@@ -56,10 +58,11 @@ class Solution:
 
 
 def typical(sizes: Array) -> float:
-    """The median of those that are more than rounding noise; 0 if all are 0."""
+    """The median of those that are more than rounding noise, unless that is far above the small ones; or 0."""
     if not sizes.any():
         return 0.0
-    return float(np.quantile(sizes[sizes > 1e-7 * sizes.max()], 0.5, method="lower"))
+    ranked = np.sort(sizes[sizes > 1e-10 * sizes.max()])
+    return float(min(ranked[(len(ranked) - 1) // 2], 1e3 * ranked[len(ranked) // 10]))
 
 
 def entry_rows(matrix: sp.csr_array) -> Array:

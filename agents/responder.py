@@ -19,7 +19,7 @@ class Responder(ABC):
 
     @abstractmethod
     def load(self, problem: Problem) -> None:
-        """Take a new window, or the same one after a repair."""
+        """Take a new window, or the same one with other choices fixed."""
 
     @abstractmethod
     def answer(self, message: Any) -> Message | None: ...

@@ -2,7 +2,6 @@
 
 import datetime
 import re
-import zoneinfo
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -144,10 +143,7 @@ def _listed(sessions: list[Session], setting: Setting) -> tuple[Array, Array, Ar
 
 def _filed(source: SessionFile, setting: Setting) -> tuple[Array, Array, Array]:
     edges = setting.edges
-    try:
-        zone = zoneinfo.ZoneInfo(source.timezone or str(edges.tz))
-    except (KeyError, ValueError, OSError):
-        raise ValueError(f"unknown time zone {source.timezone!r}; write it like Europe/Berlin") from None
+    zone = edges[:1].tz_convert(setting.named_zone(source.timezone)).tz if source.timezone else edges.tz
     if source.start and CLOCK.fullmatch(source.start):
         raise ValueError(f"`start` needs a date; write it like 2025-01-31 {source.start}")
     origin = _instant(source.start, zone) if source.start else edges[0].timestamp()
@@ -160,7 +156,7 @@ def _filed(source: SessionFile, setting: Setting) -> tuple[Array, Array, Array]:
             raise ValueError(f"{source.file}: `where` leaves no row: none has {column} {given}")
     zero = datetime.datetime.fromtimestamp(origin, zone)
     arrive, leave = (
-        np.asarray((table.times(column, zone.key, strict=False) - zero).total_seconds()) / 3600
+        np.asarray((table.times(column, zone, strict=False) - zero).total_seconds()) / 3600
         for column in (source.arrive, source.leave)
     )
     energy = table.numbers(source.energy, strict=False)

@@ -1,14 +1,17 @@
 """From a solver's answer to what is carried out: tidy it, audit it, and read the results off it."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..protocols.messages import Detail, Outcome
+from ..protocols.errors import InputError, UnsolvedError
+from ..protocols.messages import Choices, Detail, Outcome
 from ..protocols.wire import Array, freeze
 from .fleet import State
 from .problem import Problem
 from .program import Solution, row_sizes
+from .solvers import solve
 
 LIMIT_TOLERANCE = 1e-6  # of a variable's or a row's size
 OVERLAP_TOLERANCE = 1e-7
@@ -18,42 +21,36 @@ OVERLAP_TOLERANCE = 1e-7
 class Settlement:
     outcome: Outcome
     state: State  # after the steps that are carried out
-    wrong_way: Array  # the columns to close, if the outcome has conflicts
 
 
-def settle(problem: Problem, solution: Solution, shared: Array | None = None) -> Settlement:
-    """`shared` holds the prices at which the shared markets cleared."""
+def settle(
+    problem: Problem,
+    solution: Solution,
+    shared: Array | None = None,
+    cleared: bool = True,
+    pack: Callable[[State], bytes] = freeze,
+) -> Settlement:
+    """`shared` holds the prices of the shared markets, at which they have `cleared` or not."""
     layout, program, carry = problem.layout, problem.program, problem.span.carry
-    answered = np.clip(np.nan_to_num(solution.x), program.lower, program.upper)
-    if program.integer is not None:
-        answered[program.integer] = answered[program.integer].round()
-    one, other = layout.exclusive
-    overlap = np.minimum(answered[one], answered[other])
-    x = answered.copy()
-    x[one] -= overlap
-    x[other] -= overlap
+    answered = _tidied(problem, solution.x)
     private = -solution.duals[layout.first_balance :].reshape(-1, layout.steps)
     prices = np.zeros((max(layout.market_names, default=0) + 1, layout.steps))
     prices[layout.private], prices[layout.markets] = private, 0 if shared is None else shared
-    _finish(problem, x, prices)
-
-    # Netting opposite flows is enough unless they served a purpose: to burn energy, or to earn on a spread.
+    x = _netted(problem, answered)
+    _finish(problem, x, prices, cleared)
     size = np.maximum(problem.scale(), np.abs(x))
     excess = _excess(problem, x, size)
-    dearer = (0.5 * program.quadratic * (x + answered) + program.linear) * (x - answered)
-    worse = np.bincount(layout.device, dearer - OVERLAP_TOLERANCE * np.abs(program.linear) * size, len(excess)) > 0
-    purposeful = (excess > OVERLAP_TOLERANCE) | worse
-    conflict = (overlap > 1e-3 * OVERLAP_TOLERANCE * size[one]) & purposeful[layout.device[one]]
-    conflict &= layout.step[one] < carry
-    wrong_way = np.where(answered[one] < answered[other], one, other)[conflict]
+    choices = _choices(problem, answered, x, size, excess)
     x = np.clip(x, program.lower, program.upper) + 0.0
 
-    read = problem.readouts(x)
+    read, power = problem.readouts(x), problem.takes(x).reshape(-1, layout.steps)
     state, details, unserved = _read_groups(problem, read)
     level = x[layout.stores("level")[:, :carry]]
     marginal = solution.duals[layout.stores("balance")[:, :carry]] * layout.hours
+    incurred = problem.excess * (answered[problem.squeezed] - problem.cheap_end)
+    foreseen = [own | values.foreseen for own, values in zip(problem.state, problem.values, strict=True)]
     outcome = Outcome(
-        power=problem.takes(x).reshape(-1, layout.steps)[:, :carry],
+        power=power[:, :carry],
         cost=problem.costs(x)[:, :carry],
         markets=layout.private,
         prices=private[:, :carry],
@@ -66,7 +63,10 @@ def settle(problem: Problem, solution: Solution, shared: Array | None = None) ->
         unserved=unserved,
         details=details,
         objective=program.objective(answered) * layout.hours,
-        conflicts=len(wrong_way),
+        excess=float(incurred.sum()) * layout.hours,
+        dearest=float(np.abs(problem.excess[incurred > 0]).max(initial=0)),
+        turnover=float(np.vdot(np.abs(prices[layout.port_market]), power.clip(min=0))) * layout.hours,
+        choices=choices,
         faults=[
             f"{layout.label(device)} is off its limits by {excess[device]:.1e} of their size"
             for device in np.flatnonzero(excess > LIMIT_TOLERANCE)[:10]
@@ -76,18 +76,90 @@ def settle(problem: Problem, solution: Solution, shared: Array | None = None) ->
             for group, values in zip(layout.groups, problem.values, strict=True)
             for row, text in values.warnings
         ],
-        state=freeze(state),
+        state=pack(state),
+        foreseen=pack(foreseen) if any(values.foreseen for values in problem.values) else None,
     )
-    return Settlement(outcome, state, wrong_way)
+    if cleared and not outcome.conflicts:
+        _check_reach(problem, x)
+    return Settlement(outcome, state)
 
 
-def _finish(problem: Problem, x: Array, prices: Array) -> None:
+def within_limits(problem: Problem, solution: Solution) -> Solution:
+    """The nearest answer that the agents can carry out, whatever it does to the shared markets."""
+    program, scale, (one, other) = problem.program, problem.scale(), problem.layout.exclusive
+    x = _netted(problem, _tidied(problem, solution.x)).clip(-1e3 * scale, 1e3 * scale)
+    upper = program.upper.copy()
+    upper[np.r_[other[x[one] > 0], one[x[one] == 0]]] = 0
+    nearest = replace(program, quadratic=1 / scale**2, linear=-x / scale**2, constant=0.0, exclusive=None)
+    for attempt in (replace(nearest, upper=upper), replace(nearest, exclusive=np.array([one, other]))):
+        if (found := solve(attempt, scale)).status == "optimal":
+            return Solution("optimal", found.x, np.nan_to_num(solution.duals, posinf=0, neginf=0))
+    raise UnsolvedError(f"the markets did not clear, and {problem.layout.agents[0]} found no way to keep its limits")
+
+
+def _tidied(problem: Problem, x: Array) -> Array:
+    program = problem.program
+    x = np.clip(np.nan_to_num(x), program.lower, program.upper)
+    if program.integer is not None:
+        x[program.integer] = x[program.integer].round()
+    if len(columns := problem.squeezed):  # times 1e12, a solver's last digit would be real money
+        noise = np.abs(x[columns] - problem.cheap_end) < OVERLAP_TOLERANCE * problem.scale()[columns]
+        x[columns[noise]] = problem.cheap_end[noise]
+    return x
+
+
+def _netted(problem: Problem, answered: Array) -> Array:
+    (one, other), x = problem.layout.exclusive, answered.copy()
+    overlap, lost = np.minimum(x[one], x[other]), np.zeros(len(x))
+    np.maximum.at(lost, np.concatenate([one, other]), np.concatenate([overlap, overlap]))
+    return x - lost
+
+
+def _choices(problem: Problem, answered: Array, x: Array, size: Array, excess: Array) -> Choices | None:
+    """Netting opposite flows is enough unless they served a purpose: to burn energy, or to earn on a spread."""
+    layout, program, (one, other) = problem.layout, problem.program, problem.layout.exclusive
+    overlap, unit = np.minimum(answered[one], answered[other]), np.minimum(size[one], size[other])
+    conflict = overlap > 1e-3 * OVERLAP_TOLERANCE * unit
+    if conflict.any():
+        dearer = (0.5 * program.quadratic * (x + answered) + program.linear) * (x - answered)
+        purposeful = (
+            np.bincount(layout.device, dearer - OVERLAP_TOLERANCE * np.abs(program.linear) * size, len(excess)) > 0
+        )
+        purposeful |= excess > OVERLAP_TOLERANCE
+        takes = problem.takes.matrix
+        moved = np.abs(takes @ (x - answered)) > OVERLAP_TOLERANCE * row_sizes(takes, size)
+        purposeful[layout.port_device.repeat(layout.steps)[moved]] = True
+        purposeful[layout.device[one[np.minimum(x[one], x[other]) > OVERLAP_TOLERANCE * unit]]] = True
+        conflict &= purposeful[layout.device[one]]
+    if not (conflict.any() or problem.searched):
+        return None
+    conflict &= problem.choices
+    # Where a device has a clear conflict, what rounding leaves in its other steps is none.
+    clear = conflict & (overlap > OVERLAP_TOLERANCE * unit)
+    conflict = np.where(np.isin(layout.device[one], layout.device[one[clear]]), clear, conflict)
+    first, second = (np.where(conflict, answered[side], x[side]) for side in (one, other))
+    side = np.where(conflict | (np.maximum(first, second) > OVERLAP_TOLERANCE * unit), first < second, -1)
+    doubt = conflict * overlap / np.where(conflict, first + second, 1)
+    numbers = np.flatnonzero(problem.choices)
+    return Choices(numbers, *(part[numbers] for part in (layout.step[one], side, doubt, conflict * overlap)))
+
+
+def _check_reach(problem: Problem, x: Array) -> None:
+    for column in problem.unlimited[x[problem.unlimited] > 0.99 * problem.span.form.reach][:1]:
+        raise InputError(
+            f"{problem.layout.label(problem.layout.device[column])} would run at over {x[column]:.3g}, far more than "
+            "all else in the park, since neither it nor what it trades with has a real limit; give it its true one"
+        )
+
+
+def _finish(problem: Problem, x: Array, prices: Array, cleared: bool) -> None:
     """Let each device see, and mend, its part of the solution."""
     layout = problem.layout
     parts = zip(layout.groups, layout.templates, layout.columns, problem.values, strict=True)
     for group, template, columns, values in parts:
         if template.model.finish:
-            values.records, values.kept, values.warnings, values.prices = {}, {}, [], prices[group.markets]
+            values.records, values.kept, values.foreseen, values.warnings = {}, {}, {}, []
+            values.prices, values.cleared = prices[group.markets], cleared
             own = x[columns]
             for decision in template.window.decisions:
                 variable, where = decision.variable, template.columns[decision.variable.id]
@@ -102,7 +174,7 @@ def _excess(problem: Problem, x: Array, size: Array) -> Array:
     layout, program = problem.layout, problem.program
     excess = np.zeros(len(layout.names))
     beyond = np.maximum(program.lower - x, x - program.upper) / size
-    np.maximum.at(excess, layout.device, np.where(layout.step < problem.span.carry, beyond, 0))
+    np.maximum.at(excess, layout.device, beyond)
     if layout.first_balance:
         x = x.copy()
         slices = layout.stores("worth")
@@ -110,13 +182,14 @@ def _excess(problem: Problem, x: Array, size: Array) -> Array:
             x[slices[:, 0]] += x[layout.stores("level")[:, -1]] - x[slices].sum(axis=1)
         rows = program.matrix @ x
         beyond = np.maximum(program.low - rows, rows - program.high) / row_sizes(program.matrix, size)
-        np.maximum.at(excess, layout.row_device, beyond[: layout.first_balance])
+        np.maximum.at(excess, layout.row_device, (beyond * ~layout.cut)[: layout.first_balance])
     return excess
 
 
 def _read_groups(problem: Problem, read: Array) -> tuple[State, list[Detail], float]:
     layout, carry = problem.layout, problem.span.carry
-    state, details, unserved = [dict(own) for own in problem.state], [], 0.0
+    parts = zip(problem.state, layout.templates, strict=True)
+    state, details, unserved = [{name: own[name] for name in one.window.states} for own, one in parts], [], 0.0
     for index, (group, template) in enumerate(zip(layout.groups, layout.templates, strict=True)):
         records = dict(problem.values[index].records)
         for (kind, name), rows in template.readouts.items():

@@ -27,7 +27,6 @@ class Shifting(Device):
     response: NonNegative
     impatience: NonNegative
 
-    _hours: float = PrivateAttr(1.0)
     _lags: tuple[int, ...] = PrivateAttr(())  # the delays in steps
 
     @model_validator(mode="after")
@@ -45,7 +44,6 @@ class Shifting(Device):
             if abs(lag - round(lag)) > 1e-3 * lag:
                 raise ValueError(f"offers: a delay of {delay:g} h is not a whole number of {hours:g} h steps")
         ready = self.model_copy()
-        ready._hours = hours
         ready._lags = tuple(min(round(lag), len(setting.edges)) for lag in lags)
         return ready
 

@@ -1,7 +1,7 @@
 """Compiling a device once: from its cvxpy statement to a linear map from parameters to matrix entries."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any
@@ -38,13 +38,16 @@ class Template:
     part), "linear" and "quadratic" (the rest of the cost, by variable), "lower", "upper" and "readouts".
     """
 
-    def __init__(self, device: Device, steps: int, hours: float, pieces: int) -> None:
+    def __init__(self, device: Device, steps: int, hours: float, pieces: int, variant: Hashable, tight: bool) -> None:
         self.steps = steps
         states = {name: np.size(value) for name, value in device.initial_state().items()}
-        self.window = window = Window(steps, hours, states)
+        self.window = window = Window(steps, hours, states, variant)
         self.model = model = _symbolic(device, window).model(window)
         self.ports = [int(placeholder) for placeholder in model.takes]  # positions in `Device.markets`
-        constraints = list(model.constraints)
+        # For each either/or, a row whose numbers `narrowing` fills in: one / its limit + other / its limit ≤ 1.
+        hulls = [one + other <= 1 for one, other in model.exclusive] if tight else []
+        cuts = [*hulls, *model.cuts] if tight else []
+        constraints = [*model.constraints, *cuts]
         slices = None
         if model.store and pieces > 1:
             slices = cp.Variable(pieces)
@@ -79,6 +82,8 @@ class Template:
         self.readouts = dict(zip(readouts, _ranges(part.size for part in readouts.values()), strict=True))
         self._describe_variables(compiled.variables, spare, device.ahead)
         self._gather_blocks(compiled, reading, read, [variable for _, variable in squares])
+        self.hull_rows = _joined(self.constraint_rows[hull.id] for hull in hulls)
+        self.cut = np.isin(np.arange(len(self.equality)), _joined(self.constraint_rows[cut.id] for cut in cuts))
         self._offsets = compiled.param_id_to_col
         if model.store:
             self.worth_columns = self.columns[model.store.level.id][-1:] if slices is None else self.columns[slices.id]
@@ -115,7 +120,7 @@ class Template:
         for decision in self.window.decisions:
             columns = self.columns[decision.variable.id]
             self.integer[columns] = decision.integer
-            self.ahead[columns] = decision.ahead or ahead
+            self.ahead[columns] = (decision.ahead or ahead) and not decision.auxiliary
             self.notional[columns] = decision.notional
             self.scale[columns] = decision.scale or 0
             self.bounded["lower"][columns] = decision.low is not None

@@ -1,7 +1,7 @@
 """The two things that a device's author works with: the symbolic window, and the numbers behind it."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import cvxpy as cp
@@ -20,15 +20,25 @@ class Values:
     """
 
     prices: Array
+    cleared: bool  # False: the prices are those of a failed solve, and nothing should be learnt from them
 
-    def __init__(self, devices: Sequence[Any], span: Span, hours: float, arrays: Mapping[str, Array]) -> None:
+    def __init__(
+        self,
+        devices: Sequence[Any],
+        span: Span,
+        hours: float,
+        arrays: Mapping[str, Array],
+        later: Callable[[int], "Values | None"],
+    ) -> None:
         self.__dict__.update(arrays)
+        self.later = later  # the quantities of so many steps after the window; None if none varies or is known
         self.devices = devices
         self.span = span
         self.hours = hours
         self.symbols: dict[int, Array] = {}
         self.records: dict[str, Array] = {}
         self.kept: dict[str, Array] = {}
+        self.foreseen: dict[str, Array] = {}
         self.warnings: list[tuple[int, str]] = []
 
     def __getattr__(self, name: str) -> Array:
@@ -45,9 +55,16 @@ class Values:
         """Set a state as it is after the steps that are carried out."""
         self.kept[name] = np.array(values, float).reshape(len(self.devices), -1)
 
+    def foresee(self, name: str, values: Array) -> None:
+        """Ask for the window to be decided once more, with this as a state: something that only an answer shows."""
+        self.foreseen[name] = values
+
     def warn(self, device: int, text: str) -> None:
         """Tell the user something about the device in this row."""
         self.warnings.append((device, text))
+
+
+Formula = Callable[[Values], Any]
 
 
 @dataclass(frozen=True)
@@ -59,17 +76,19 @@ class Decision:
     ahead: bool
     scale: float | None
     notional: bool
+    auxiliary: bool
 
 
 class Window:
     """`steps` steps of `hours` each. It hands out variables and parameters, and remembers them."""
 
-    def __init__(self, steps: int, hours: float, states: Mapping[str, int]) -> None:
+    def __init__(self, steps: int, hours: float, states: Mapping[str, int], variant: Hashable = None) -> None:
         self.steps = steps
         self.hours = hours
+        self.states = states  # the size of each
+        self.variant = variant  # as `Device.variant` chose
         self.decisions: list[Decision] = []
         self.parameters: list[tuple[cp.Parameter, Callable[[Values], Any]]] = []
-        self._states = states
 
     def variable(
         self,
@@ -81,14 +100,17 @@ class Window:
         ahead: bool = False,
         scale: float | None = None,
         notional: bool = False,
+        auxiliary: bool = False,
     ) -> cp.Variable:
         """One decision a step, or a row of `width`. None leaves a side unbounded.
 
         `ahead` decides it before the scenario is known. Give a typical size as `scale` unless it is a power or
-        an energy. The cost of a `notional` variable steers decisions, but is not reported as cost.
+        an energy. The cost of a `notional` variable steers decisions, but is not reported as cost. An `auxiliary`
+        one only follows the others, and so is never decided ahead.
         """
         variable = cp.Variable(self.steps if width is None else (self.steps, width))
-        self.decisions.append(Decision(variable, low, high, integer, ahead, 1.0 if integer else scale, notional))
+        scale = 1.0 if integer else scale
+        self.decisions.append(Decision(variable, low, high, integer, ahead, scale, notional, auxiliary))
         return variable
 
     def derive(
@@ -102,9 +124,19 @@ class Window:
         self.parameters.append((parameter, formula))
         return parameter
 
+    def limits(self, variable: cp.Variable) -> tuple[Formula, Formula]:
+        """The formulas of a variable's lower and upper limit. The upper one must be a quantity, or derived."""
+        own = next(decision for decision in self.decisions if decision.variable is variable)
+        formulas = {id(parameter): formula for parameter, formula in self.parameters}
+        return formulas.get(id(own.low), lambda _: own.low), formulas[id(own.high)]
+
+    def cap(self, variable: cp.Variable, high: cp.Parameter) -> None:
+        """Replace a variable's upper limit."""
+        self.decisions = [replace(own, high=high) if own.variable is variable else own for own in self.decisions]
+
     def state(self, name: str) -> cp.Parameter:
         """A state of `Device.initial_state`, as it is when the window starts: always a vector."""
-        return self.derive(lambda values: getattr(values, name), shape=(self._states[name],))
+        return self.derive(lambda values: getattr(values, name), shape=(self.states[name],))
 
     def earlier(self, expression: cp.Expression, first: Any = 0.0) -> cp.Expression:
         """An expression one step ago, with `first` before the first step."""

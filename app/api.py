@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from parkwatt.protocols.errors import InputError
+from parkwatt.protocols.errors import InputError, UnsolvedError
 from parkwatt.results.result import Result
 from parkwatt.scenarios.case import Case
 from parkwatt.session import Session
@@ -27,7 +27,7 @@ def run(
 
     `options` are those of `parkwatt run`, and override the case's own. Without `out`, the run folder is temporary
     and lasts as long as the result. Raises `InputError` or `InfeasibleError`; a step that did not converge raises
-    nothing, and is marked in `summary["status"]` and in `steps`.
+    nothing, and is marked in `summary["status"]` and in `steps`. One with no dispatch at all ends the run there.
     """
     if out is None and options.get("resume"):
         raise InputError("resume: name the run's folder with `out`")
@@ -63,7 +63,11 @@ def run_into(
         if not session.checkpoint.finished:
             session.start()
         while park.step < park.job.steps:
-            move = session.advance()
+            try:
+                move = session.advance()
+            except UnsolvedError as error:  # with no dispatch there is no state to go on from
+                session.recorder.tally.faults.insert(0, str(error))
+                break
             show(park.step, f"{move.traffic.rounds} rounds")
     result = Result(path)
     if report:

@@ -2,6 +2,7 @@
 
 import gc
 import importlib
+import io
 import signal
 import sys
 from pathlib import Path
@@ -38,6 +39,9 @@ def _about(
 
 def main() -> None:
     importlib.import_module("parkwatt.commands")
+    for stream in (sys.stdout, sys.stderr):  # a currency or a name may be outside the terminal's encoding
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     # Both end a run the same way, even where the shell has told a background job to ignore Ctrl-C.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, signal.default_int_handler)

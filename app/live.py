@@ -25,7 +25,7 @@ class SetPoints:
     prices: dict[str, float]  # by market
     levels: dict[str, float]  # by store, as expected at the step's end
     cost: float
-    converged: bool  # False: out of rounds, or the audit failed; do not apply it unseen
+    converged: bool  # always True: a step that fails raises an error
 
 
 class Live:
@@ -41,7 +41,7 @@ class Live:
     ) -> None:
         with ExitStack() as stack:
             path = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="parkwatt-")) if out is None else out)
-            self._session = session = stack.enter_context(Session(path, case, options, overwrite))
+            self._session = session = stack.enter_context(Session(path, case, options, overwrite, live=True))
             if session.park.job.options.horizon == "all":
                 raise session.park.job.option_error("horizon", "a live park decides step by step; give a number")
             session.start()
@@ -70,7 +70,7 @@ class Live:
         series: Mapping[str, float | Sequence[float]] | None = None,
         levels: Mapping[str, float] | None = None,
     ) -> SetPoints:
-        """Decide the next step. After an `InputError` or `InfeasibleError` the same step can be tried again.
+        """Decide the next step. After a `ParkwattError` nothing has changed, and the step can be tried again.
 
         `series` gives this step's value of any series, or a list that goes on with a forecast. `levels` gives the
         energy now in any store. Whatever is left out is as the case, or the last step, has it.
@@ -84,10 +84,10 @@ class Live:
         measured = checked(
             park.job, roster, park.step, *({} if given is None else dict(given) for given in (series, levels))
         )
-        unconverged = tally.unconverged
+        before = tally.gap_warning
         (record,) = self._session.advance(measured).records
         fresh, self._warned = tally.warnings[self._warned :], len(tally.warnings)
-        for text in fresh:
+        for text in fresh + [tally.gap_warning] * (tally.gap_warning != before):
             warnings.warn(text, stacklevel=2)
         names = [".".join(roster.name(device)) for device in range(len(roster.devices))]
         power: dict[str, dict[str, float]] = {name: {} for name in names}
@@ -102,5 +102,5 @@ class Live:
                 names[store]: float(level) for store, level in zip(roster.store_device, record.level[:, 0], strict=True)
             },
             cost=float(record.cost.sum()),
-            converged=tally.unconverged == unconverged,
+            converged=True,
         )

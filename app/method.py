@@ -39,7 +39,8 @@ class Method(ABC):
     def seats(self) -> list[Seat]: ...
 
     @abstractmethod
-    def decide(self, span: Span, worth: Worth | None) -> Decision: ...
+    def decide(self, span: Span, worth: Worth | None, level: float | None = None) -> Decision:
+        """`level` is the price level, where the span poses a penalty at its true size."""
 
     def objection(self) -> str | None:
         """Why it cannot run the job, if it cannot."""
@@ -56,9 +57,16 @@ class Method(ABC):
         """After `meet`, put new listeners where the last carried-out step left the old: one state an introduction."""
         self.exchange.transport.exchange({seat: [Open(span, state=state)] for seat, state in enumerate(states)})
 
+    def start_from(self, states: Sequence[bytes | None]) -> None:
+        """The states in which the next window opens, by introduction; None for those that stay as they are."""
+        self.exchange.start_from(states)
+
+    def carry_out(self, decision: Decision) -> None:
+        self.exchange.carry_out(decision.branches[0].outcomes)
+
     def measure(self, messages: Sequence[Measure]) -> list[Introduction]:
         """Hand out a live park's measurements, one message an introduction."""
-        return self.exchange.transport.exchange({seat: [message] for seat, message in enumerate(messages)})
+        return self.exchange.ask(messages.__getitem__)
 
 
 def choose_method(job: Job) -> Method:

@@ -12,13 +12,14 @@ import msgspec
 
 from parkwatt.coordinator.decision import Decision
 from parkwatt.coordinator.exchange import typical_price
+from parkwatt.coordinator.posing import decide_window
 from parkwatt.coordinator.price_rule import PriceRule
 from parkwatt.coordinator.slow import combined
 from parkwatt.explanation import explain, when
 from parkwatt.measured import Measured
 from parkwatt.method import choose_method
 from parkwatt.outlook import choose_rule, outlook
-from parkwatt.protocols.errors import InfeasibleError
+from parkwatt.protocols.errors import InfeasibleError, ParkwattError, UnsolvedError
 from parkwatt.protocols.inline import InlineTransport
 from parkwatt.protocols.messages import Span, StoreReport
 from parkwatt.protocols.network import Link, Network
@@ -26,6 +27,7 @@ from parkwatt.protocols.ray_transport import RayTransport
 from parkwatt.protocols.transport import AgentLostError, Lost, Seat, Traffic, Transport
 from parkwatt.protocols.wire import Array, freeze, thaw
 from parkwatt.results.record import Record, Roster
+from parkwatt.results.verdict import Verdict, judge
 from parkwatt.scenarios.job import Job
 
 MOST_DEATHS, MOST_HANGS = 5, 1  # restarts of one seat within one decision
@@ -40,6 +42,7 @@ class Move:
     span: Span
     decision: Decision
     records: list[Record]  # one for each branch
+    verdict: Verdict
     traffic: Traffic
     seconds: float
 
@@ -116,27 +119,50 @@ class Park:
             return Span(step, remaining, remaining, remaining, plan=True)
         return Span(step, min(horizon, remaining), 1, remaining, foresight=self.job.case.uncertainty is None)
 
-    def advance(self, measured: Measured | None = None) -> Move:
-        """Decide the next window, carry out its first step (a plan: all of it), and move the multipliers."""
-        span, began = self.span(), time.perf_counter()
+    def advance(self, measured: Measured | None = None, must_pass: bool = False) -> Move:
+        """Decide the next window, carry out its first step (a plan: all of it), and move the multipliers.
+
+        After an error nothing has changed. With `must_pass`, a decision that fails its verdict is an error.
+        """
+        span, began, stores = self.span(), time.perf_counter(), self.slow.stores
         known = (measured or Measured()).over(self.forecasts)
         try:
             decision = self._surviving(lambda: self._decide(span, known, bool(measured)))
-        except InfeasibleError as error:
-            raise InfeasibleError(error.shortfalls, explain(self.job, error.shortfalls)) from None
+            records, verdict = self._judged(span, decision)
+            if must_pass and not verdict.passed.all():
+                raise UnsolvedError("; ".join(verdict.audits[0].faults[:3]) or "the markets did not clear")
+        except ParkwattError as error:
+            self.slow.stores, self._ready = stores, False
+            if isinstance(error, InfeasibleError):
+                raise InfeasibleError(error.shortfalls, explain(self.job, error.shortfalls)) from None
+            if isinstance(error, UnsolvedError):
+                raise UnsolvedError(
+                    f"{self.job.source.name}: no answer at {when(self.job, span.start)}: {error}"
+                ) from None
+            raise
+        if not span.plan:
+            (branch,), (record,) = decision.branches, records
+            stores = combined([outcome.stores for outcome in branch.outcomes])
+            prices = branch.prices[:, 0] if verdict.passed.all() else None
+            record.multiplier = self.slow.observe(span.start, prices, stores)[:, None]
+            self.states = [outcome.state for outcome in branch.outcomes]
+            self.method.carry_out(decision)
+        self.forecasts = {name: later for name, values in known.series.items() if len(later := values[span.carry :])}
+        self.step += span.carry
+        traffic, self.counted = self.transport.traffic - self.counted, copy(self.transport.traffic)
+        return Move(span, decision, records, verdict, traffic, time.perf_counter() - began)
+
+    def _judged(self, span: Span, decision: Decision) -> tuple[list[Record], Verdict]:
         records = [
             Record.of(self.roster, span.start, branch.outcomes, branch.prices, branch.scenario, branch.probability)
             for branch in decision.branches
         ]
-        if not span.plan:
-            (branch,), (record,) = decision.branches, records
-            stores = combined([outcome.stores for outcome in branch.outcomes])
-            record.multiplier = self.slow.observe(span.start, branch.prices[:, 0], stores)[:, None]
-            self.states = [outcome.state for outcome in branch.outcomes]
-        self.forecasts = {name: later for name, values in known.series.items() if len(later := values[span.carry :])}
-        self.step += span.carry
-        traffic, self.counted = self.transport.traffic - self.counted, copy(self.transport.traffic)
-        return Move(span, decision, records, traffic, time.perf_counter() - began)
+        sizes, tolerance, above = (
+            self.method.exchange.sizes,
+            self.job.options.tolerance,
+            decision.objective - decision.lower_bound,
+        )
+        return records, judge(self.roster, records, sizes, tolerance, decision.converged, above, decision.size)
 
     def standing(self) -> bytes:
         return freeze(
@@ -184,7 +210,14 @@ class Park:
             if known.levels:
                 self.slow.stores = msgspec.structs.replace(self.slow.stores, share=now.share)
         self._untold = False
-        return self.method.decide(span, None if span.plan else self.slow.offer(span.start + span.steps))
+        method, worth = self.method, None if span.plan else self.slow.offer(span.start + span.steps)
+        span = msgspec.structs.replace(span, form=method.exchange.form)
+        return decide_window(
+            span,
+            lambda posed, level: method.decide(posed, worth, level),
+            method.start_from,
+            bool(len(self.roster.store_device)),
+        )
 
     def _meet(self) -> None:
         """Always over the run's first window, so that a restart finds the same orders of magnitude."""

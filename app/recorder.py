@@ -10,17 +10,21 @@ import numpy as np
 
 from parkwatt.park import Move, Park
 from parkwatt.protocols.wire import freeze
-from parkwatt.results.audit import audit
 from parkwatt.results.checkpoint import Checkpoint, Snapshot
 from parkwatt.results.folder import FORMAT, RunFolder, clear, cut_back
 from parkwatt.results.record import summed
 from parkwatt.results.tally import Tally, note
 
+FAR_APART = "look for limits or penalties far above the park's other numbers, and bring them nearer"
+SLOW_STEP = 0.5  # seconds: a step that takes this long is always forced to disk
+SYNC_SHARE = 0.01  # of the time, which forcing quicker steps to disk may take
+
 
 class Recorder:
     """A step counts once state.bin holds it. Rows that are on disk beyond that are cut off, and written again."""
 
-    def __init__(self, park: Park, path: Path, checkpoint: Checkpoint, began: float) -> None:
+    def __init__(self, park: Park, path: Path, checkpoint: Checkpoint, began: float, live: bool) -> None:
+        self.live, self.next_sync = live, 0.0
         self.park, self.job, self.roster, self.path, self.checkpoint = park, park.job, park.roster, path, checkpoint
         self.earlier = dict(checkpoint.seconds)  # before the run was resumed
         self.startup = park.started - began
@@ -32,6 +36,7 @@ class Recorder:
             clear(path)
             self.tally = Tally(np.zeros(len(self.roster.agents)), np.zeros(len(self.roster.agents)))
             self.sizes: dict[str, int] = {}
+            self.checksums: dict[str, int] = {}
             note(self.tally.warnings, self.job.warnings)
             self._save([self._snapshot()])
         self.folder = RunFolder(path, park.roster, park.span(0).plan and "scenarios" in self.job.needs)
@@ -42,7 +47,14 @@ class Recorder:
         self.torn = True
         self._write(move)
         self.sizes |= self.folder.sizes()
-        self._save([self._snapshot(), self.checkpoint.snapshots[0]])
+        self.checksums |= self.folder.checksums()
+        began = time.perf_counter()
+        durable = self.live or move.seconds >= SLOW_STEP or began >= self.next_sync
+        if durable:
+            self.folder.sync()
+        self._save([self._snapshot(), self.checkpoint.snapshots[0]], durable)
+        if durable:
+            self.next_sync = began + (time.perf_counter() - began) / SYNC_SHARE
         self.torn = False
 
     def note_restart(self) -> None:
@@ -58,19 +70,22 @@ class Recorder:
     def _write(self, move: Move) -> None:
         job, roster, tally, span, decision = self.job, self.roster, self.tally, move.span, move.decision
         times = [edge.isoformat() for edge in job.edges[span.start : span.start + span.carry]]
-        spent = [move.traffic.rounds, move.traffic.messages, move.traffic.bytes, round(move.seconds, 6)]
-        converged = np.full(span.carry, decision.converged)
-        for branch, record in zip(decision.branches, move.records, strict=True):
-            found = audit(roster, record, job.options.tolerance, self.park.method.exchange.idle)
-            faults = [fault for outcome in branch.outcomes for fault in outcome.faults]
-            sound = found.passed & decision.converged & (not faults)
-            converged &= sound
-            note(tally.faults, [f"{times[found.passed.argmin()]}: {fault}" for fault in found.faults + faults])
+        traffic, verdict = move.traffic, move.verdict
+        spent = {
+            "rounds": traffic.rounds,
+            "messages": traffic.messages,
+            "bytes": traffic.bytes,
+            "seconds": round(move.seconds, 6),
+        }
+        for branch, record, found in zip(decision.branches, move.records, verdict.audits, strict=True):
+            note(tally.faults, [f"{times[found.passed.argmin()]}: {fault}" for fault in found.faults])
             note(tally.warnings, [warning for outcome in branch.outcomes for warning in outcome.warnings])
             rows = []
-            for cost, imbalance, good in zip(record.cost.sum(axis=0), found.imbalance, sound, strict=True):
-                rows.append((cost, spent[0], imbalance, bool(good), *spent[1:]))
-                spent = [0, 0, 0, 0]  # a plan's effort stands once, in its first row
+            for cost, imbalance, good in zip(record.cost.sum(axis=0), found.imbalance, found.passed, strict=True):
+                rows.append(
+                    {"cost": cost, "imbalance": imbalance, "converged": bool(good), "gap": verdict.gap, **spent}
+                )
+                spent = dict.fromkeys(spent, 0)  # a plan's effort stands once, in its first row
             self.folder.add(record, times, rows)
             paid = record.power * record.prices[roster.port_market] * job.hours
             payers = roster.device_agent[roster.port_device]
@@ -83,12 +98,20 @@ class Recorder:
             self.folder.add_rows(name, [{"time": times[0], **row} for row in extra])
         self.folder.flush()
         tally.steps += span.carry
-        tally.unconverged += int((~converged).sum())
+        tally.unconverged += int((~verdict.passed).sum())
         tally.rounds[move.traffic.rounds] = tally.rounds.get(move.traffic.rounds, 0) + 1
         tally.figures |= decision.figures
+        if verdict.gap is not None and verdict.gap >= (tally.gap or 0):
+            tally.gap = verdict.gap
+            if verdict.gap > job.options.gap:
+                subject = "the plan" if span.plan else f"the decision at {times[0]}"
+                tally.gap_warning = (
+                    f"{subject} may be up to {verdict.gap:.3%} above the optimum, a gap larger than --gap "
+                    f"({job.options.gap:g}); {decision.advice or FAR_APART}"
+                )
         if span.plan:
-            gap = (decision.objective - decision.lower_bound) / (abs(decision.objective) or 1)
-            tally.figures |= {"objective": decision.objective, "lower_bound": decision.lower_bound, "gap": gap}
+            bound = decision.lower_bound if verdict.gap is not None else None
+            tally.figures |= {"objective": decision.objective, "lower_bound": bound}
 
     def close(self) -> None:
         """Write the totals of the steps that finished, whether or not those are all."""
@@ -103,18 +126,18 @@ class Recorder:
             self._save(self.checkpoint.snapshots)
 
     def _snapshot(self) -> bytes:
-        return freeze(Snapshot(self.park.standing(), self.tally, self.sizes))
+        return freeze(Snapshot(self.park.standing(), self.tally, self.sizes, self.checksums))
 
-    def _save(self, snapshots: list[bytes]) -> None:
+    def _save(self, snapshots: list[bytes], durable: bool = False) -> None:
         transport = self.park.transport
         effort = {"traffic": transport.traffic, "restarts": transport.restarts, "seconds": self._seconds()}
         checkpoint = msgspec.structs.replace(self.checkpoint, snapshots=snapshots, **effort)
-        checkpoint.write(self.path)
+        checkpoint.write(self.path, durable or self.live)
         self.checkpoint = checkpoint
 
     def _cut_back(self) -> None:
         snapshot = self.checkpoint.latest_whole(self.path)
-        self.tally, self.sizes = snapshot.tally, snapshot.sizes
+        self.tally, self.sizes, self.checksums = snapshot.tally, snapshot.sizes, snapshot.checksums
         cut_back(self.path, snapshot.sizes)
 
     def _seconds(self) -> dict[str, float]:
@@ -142,11 +165,12 @@ class Recorder:
             "seconds": self._seconds() | ({"simulated": transport.traffic.seconds} if self.park.link else {}),
             "actors": len(transport.places),
             "restarts": transport.restarts,
+            "gap": tally.gap,
             **tally.figures,
             "steps_planned": job.steps,
             "steps_not_converged": tally.unconverged,
             "faults": tally.faults,
-            "warnings": tally.warnings,
+            "warnings": [*tally.warnings, *filter(None, [tally.gap_warning])],
             "case": job.case.name or "case",
             "unit": job.case.unit,
             "currency": job.case.currency,

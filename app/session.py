@@ -15,7 +15,7 @@ from parkwatt.recorder import Recorder
 from parkwatt.results import folder
 from parkwatt.results.checkpoint import Checkpoint
 from parkwatt.scenarios.case_file import load_case
-from parkwatt.scenarios.fingerprint import fingerprint
+from parkwatt.scenarios.fingerprint import fingerprint, first_fingerprint
 from parkwatt.scenarios.job import Job
 
 FREE_TO_CHANGE = {"backend", "address", "timeout", "network", "max_rounds", "resume"}  # when a run is resumed
@@ -24,7 +24,10 @@ FREE_TO_CHANGE = {"backend", "address", "timeout", "network", "max_rounds", "res
 class Session:
     """Entering it claims the folder and reads the case; `start` brings the agents up."""
 
-    def __init__(self, path: Path, case: Any, options: Mapping[str, Any], overwrite: bool = False) -> None:
+    def __init__(
+        self, path: Path, case: Any, options: Mapping[str, Any], overwrite: bool = False, live: bool = False
+    ) -> None:
+        self.live = live
         self.path, self.overwrite, self.began = path, overwrite, time.perf_counter()
         self.case = load_case(case)
         self.options = {name: value for name, value in options.items() if value is not None}
@@ -60,14 +63,14 @@ class Session:
         self._open.enter_context(self.park)
         with self._writing():
             self.recorder = self._open.enter_context(
-                closing(Recorder(self.park, self.path, self.checkpoint, self.began))
+                closing(Recorder(self.park, self.path, self.checkpoint, self.began, self.live))
             )
         self.park.on_restart = self._note_restart
 
     def advance(self, measured: Measured | None = None) -> Move:
         if self.recorder.torn or self.recorder.tally.steps != self.park.step:
             raise ParkwattError(f"{self.path}: the last step was not recorded; open the run again with resume=True")
-        move = self.park.advance(measured)
+        move = self.park.advance(measured, must_pass=self.live)
         with self._writing():
             self.recorder.add(move)
         return move
@@ -82,7 +85,7 @@ class Session:
             if name not in FREE_TO_CHANGE and new.options.get(name) != before:
                 cause = f"the run in {path} began with {before}, and cannot go on with {new.options.get(name)}"
                 raise self.park.job.option_error(name, cause)
-        if new.fingerprint != saved.fingerprint:
+        if new.fingerprint != saved.fingerprint and first_fingerprint(self.park.job) != saved.fingerprint:
             raise InputError(
                 f"{self.case._source.name}: the case or its data have changed since the run in {path} began"
             )

@@ -14,7 +14,7 @@ from parkwatt.plugins import load_plugin
 from parkwatt.protocols.errors import InputError
 from parkwatt.protocols.messages import Outcome
 from parkwatt.protocols.wire import Array, freeze, thaw
-from parkwatt.scenarios.fingerprint import fingerprint
+from parkwatt.scenarios.fingerprint import fingerprint, first_fingerprint
 from parkwatt.scenarios.job import Job
 
 # `parkwatt site` sets these for its actors, so that the site alone says which of its files are read.
@@ -50,22 +50,22 @@ class SiteHost(Host):
         for need in sorted(job.needs.keys() - set(invitation.serves)):
             raise InputError(f"{job.needs[need]} needs {need}, which {invitation.method} cannot solve")
         super().__init__(job.holdings(job.agents, invitation.shared))
-        self.site, self.digest, self.warnings = invitation.site, fingerprint(job), job.warnings
-        self.initial = self.fleet.initial_state()
+        self.site, self.job, self.digest = invitation.site, job, fingerprint(job)
 
-    def _settle(self, prices: Array | None) -> Outcome:
-        outcome = super()._settle(prices)
-        assert self.settlement is not None
-        moved = [
-            {name: values for name, values in own.items() if not np.array_equal(values, first[name])}
-            for own, first in zip(self.settlement.state, self.initial, strict=True)
-        ]
-        outcome.state = freeze((self.digest, moved))
-        outcome.warnings += self.warnings
+    def _settle(self, prices: Array | None, failed: bool = False) -> Outcome:
+        outcome = super()._settle(prices, failed)
+        outcome.warnings += self.job.warnings
         return outcome
+
+    def _freeze(self, state: State) -> bytes:
+        moved = [
+            {name: values for name, values in own.items() if not np.array_equal(values, first.get(name, ()))}
+            for own, first in zip(state, self.initial, strict=True)
+        ]
+        return freeze((self.digest, moved))
 
     def _thaw(self, state: bytes) -> State:
         digest, moved = thaw(state, tuple[str, State])
-        if digest != self.digest:
+        if digest != self.digest and digest != first_fingerprint(self.job):
             raise InputError(f"site {self.site!r}: its file or its series have changed since the run began")
-        return [first | own for first, own in zip(self.initial, moved, strict=True)]
+        return self._completed(moved)

@@ -34,6 +34,10 @@ class Clearing:
         self._diagonal = starts[1:] - 1
         self._factor: qdldl.Solver | None = None
 
+    @property
+    def factorised(self) -> bool:
+        return self._factor is not None
+
     def fits(self, exchange: Exchange, replies: Sequence[Sensitivity]) -> bool:
         """Whether the ordering found for an earlier window still holds."""
         return self.shape[1] == exchange.span.steps and all(
@@ -46,12 +50,12 @@ class Clearing:
     def solve(self, replies: Sequence[Sensitivity], damping: Array) -> tuple[Array, Array]:
         """The change of prices that clears every cell at μ = 0, and what each unit of μ adds to it.
 
-        `damping`, by market, holds the price of a market in which nobody can move.
+        `damping`, by market and step, holds the price of a market in which nobody can move.
         """
         if not self.size:
             return np.zeros(0), np.zeros(0)
         self._matrix.data[:] = np.bincount(self._place, np.concatenate([reply.slopes for reply in replies]))
-        self._matrix.data[self._diagonal[: self.market_cells]] += damping.repeat(self.shape[1])
+        self._matrix.data[self._diagonal[: self.market_cells]] += np.broadcast_to(damping, self.shape).ravel()
         if self._factor is None:
             self._factor = qdldl.Solver(self._matrix, upper=True)
         else:
@@ -59,6 +63,11 @@ class Clearing:
         net = np.bincount(self._all_cells, np.concatenate([reply.net for reply in replies]))
         lean = np.bincount(self._all_cells, np.concatenate([reply.lean for reply in replies]))
         return self._factor.solve(net), self._factor.solve(lean)
+
+    def response(self, demand: Array) -> Array:
+        """The change of prices that more demand, by market and step, would bring. It follows a `solve`."""
+        assert self._factor is not None
+        return self._factor.solve(np.r_[demand.ravel(), np.zeros(self.size - self.market_cells)])
 
     def of_markets(self, change: Array) -> Array:
         return change[: self.market_cells].reshape(self.shape)

@@ -19,9 +19,21 @@ class Branch:
 @dataclass(frozen=True)
 class Decision:
     branches: list[Branch]
-    converged: bool
+    converged: bool  # the method holds it for a valid dispatch; the verdict has the last word
     objective: float
-    lower_bound: float
+    lower_bound: float  # proven
     tables: dict[str, list[dict[str, object]]] = field(default_factory=dict)  # more rows for the run folder, by file
     figures: dict[str, object] = field(default_factory=dict)  # more keys for the summary
     ahead: list[Detail] = field(default_factory=list)  # a plan's first-stage decisions
+    excess: float = 0.0  # as in `Outcome`, over all branches
+    advice: str = ""  # what would close the gap, if one is left
+
+    @property
+    def turnover(self) -> float:
+        """The money that changes hands in the window."""
+        return sum(one.probability * outcome.turnover for one in self.branches for outcome in one.outcomes)
+
+    @property
+    def size(self) -> float:
+        """What a gap is a share of. Where costs and earnings cancel, the objective alone would be no measure."""
+        return max(abs(self.objective), self.turnover / 100)

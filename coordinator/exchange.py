@@ -5,17 +5,29 @@ from typing import Any
 
 import numpy as np
 
-from ..protocols.messages import Introduction, Open, Outcome, Probe, Repair, Settle, Span, Worth
+from ..protocols.magnitudes import IDLE_SHARE, NEVER, ordinary_price
+from ..protocols.messages import Carry, Form, Introduction, Open, Outcome, Probe, Range, Settle, Span, Worth
 from ..protocols.quotes import Bid, Closed, Closing, Quote, Smoothing
 from ..protocols.transport import Transport
 from ..protocols.wire import Array, Message, decode
 
-IDLE_SHARE = 1e-2
+CEILING = 1e4  # times the typical price, and at least this: where penalties begin
+REACH = 100  # times all of the park's limits together
 
 
 def typical_price(introductions: Sequence[Introduction]) -> float:
-    prices = [hello.price for hello in introductions if hello.price > 0] or [1.0]
-    return float(np.quantile(prices, 0.5, method="lower"))
+    price = ordinary_price(np.array([hello.price for hello in introductions]))
+    return price if 0 < price < NEVER else 1.0
+
+
+def market_sizes(introductions: Sequence[Introduction], count: int, otherwise: float) -> Array:
+    """Each market's demand; or with none its smallest device, or with no limit on any of those `otherwise`."""
+    markets, sizes = (
+        np.concatenate([getattr(one, name) for one in introductions]) for name in ("port_market", "sizes")
+    )
+    demand, smallest = np.bincount(markets, sizes.clip(min=0), count), np.full(count, otherwise)
+    np.minimum.at(smallest, markets[sizes < 0], -sizes[sizes < 0])
+    return np.where(demand > 0, demand, smallest)
 
 
 class Exchange:
@@ -36,7 +48,17 @@ class Exchange:
         powers = [hello.power for hello in introductions if len(hello.markets)] or [introductions[0].power]
         self.power = float(np.median(asked) if len(asked) else np.quantile(powers, 0.5, method="lower"))
         self.price = typical_price(introductions)
-        self.idle = IDLE_SHARE * self.power  # what an idle market's imbalance is measured against
+        self.sizes = market_sizes(introductions, len(names), self.power)  # of all markets; they grow with trade
+        extent = sum(hello.extent for hello in introductions)
+        self.form = Form(ceiling=CEILING * max(self.price, 1), reach=REACH * extent or np.inf)
+        self._latest: list[Outcome] = []  # the settlement that the hosts hold
+
+    @property
+    def idle(self) -> Array:
+        return IDLE_SHARE * self.sizes[self.markets, None]
+
+    def note_trade(self, taken: Array) -> None:
+        self.sizes[self.markets] = np.maximum(self.sizes[self.markets], taken.max(axis=1))
 
     def post(self, message: Callable[[int], Message]) -> None:
         """Send each host a message that needs no answer, along with the next round."""
@@ -70,11 +92,12 @@ class Exchange:
             prices = prices[traded]
         sizes = np.sort(np.abs(prices), axis=None)
         typical = max(sizes[len(sizes) // 2], 1e-2 * sizes[-1]) if len(sizes) else 0.0
-        return float(max(typical, 1e-3 * self.price))
+        return float(min(max(typical, 1e-3 * self.price), 100 * self.price))
 
     def distance(self, imbalance: Array, taken: Array, error: float) -> float:
         """What the tolerance applies to: the worst of an error and each market's relative imbalance."""
-        return float((np.abs(imbalance) / np.maximum(taken, self.idle)).max(initial=error))
+        floor = np.maximum(self.idle, IDLE_SHARE * taken.max(axis=1, keepdims=True))
+        return float((np.abs(imbalance) / np.maximum(taken, floor)).max(initial=error))
 
     def open(self, span: Span, worth: Worth | None) -> None:
         self.span = span
@@ -108,12 +131,41 @@ class Exchange:
     def probe(self, direction: Array) -> float:
         return sum(reach.least for reach in self.ask(lambda host: Probe(direction[self.rows[host]])))
 
-    def settle(self, prices: Array | None = None) -> list[Outcome]:
-        closed, self._closed = self._closed, None
-        return closed or self.ask(lambda host: Settle(None if prices is None else prices[self.rows[host]]))
+    def settle(self, prices: Array | None = None, failed: bool = False) -> list[Outcome]:
+        closed, self._closed = None if failed else self._closed, None
+        self._latest = closed or self.ask(
+            lambda host: Settle(None if prices is None else prices[self.rows[host]], failed)
+        )
+        return self._latest
 
-    def repair(self) -> None:
-        self.post(lambda _: Repair())
+    def narrow(self) -> None:
+        """Tell each host how much the others can give or take in its markets. That narrows what it can, in turn."""
+        endless = [np.full((len(rows), self.span.steps), np.inf) for rows in self.rows]
+        left = [Range(-own, own) for own in endless]
+        for _ in range(3):
+            ranges: list[Range] = self.ask(left.__getitem__)
+            most, least = self._of_others([own.high for own in ranges]), self._of_others([-own.low for own in ranges])
+            left = [Range(-taken, given) for taken, given in zip(most, least, strict=True)]
+        self.post(left.__getitem__)
+
+    def _of_others(self, parts: Sequence[Array]) -> list[Array]:
+        """For each host, the sum of the others' parts, which may be +∞."""
+        finite, endless = [np.where(np.isinf(part), 0, part) for part in parts], [np.isinf(part) for part in parts]
+        total, count = self.total(finite), self.total(endless)
+        return [
+            np.where(count[rows] > own_endless, np.inf, total[rows] - own + 1e-9 * np.abs(own))
+            for rows, own, own_endless in zip(self.rows, finite, endless, strict=True)
+        ]
+
+    def start_from(self, states: Sequence[bytes | None]) -> None:
+        """Give some hosts the state for their next window, along with the next round."""
+        for waiting, state in zip(self._posted, states, strict=True):
+            waiting += [Carry(state)] if state else []
+
+    def carry_out(self, outcomes: list[Outcome]) -> None:
+        """These are final, though the hosts may have settled other answers since."""
+        if outcomes is not self._latest:
+            self.start_from([outcome.state for outcome in outcomes])
 
     def all_prices(self, shared: Array, outcomes: Sequence[Outcome]) -> Array:
         """A row for every market of the case, over the steps carried out. A market with no device has price 0."""

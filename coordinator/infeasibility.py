@@ -15,18 +15,26 @@ from .price_rule import Iterate
 
 PATIENCE = 20  # rounds between looks
 NEGLIGIBLE = 1e-3
+SOARING = 100  # times what prices were
 ENDLESS = 1e13  # of the typical power: a balanced trade this large has no limit
 
 
 class Watch:
-    def __init__(self, exchange: Exchange, tolerance: float) -> None:
-        self.exchange, self.tolerance = exchange, tolerance
+    def __init__(self, exchange: Exchange, tolerance: float, hurried: bool = False) -> None:
+        """A `hurried` watch takes any proof, and does not ask where the first shortfall is."""
+        self.exchange, self.tolerance, self.hurried = exchange, tolerance, hurried
+        self.alarming = 0.0  # prices this high are worth a probe
         self.seen, self.next_look, self.probes = 0, PATIENCE, 0
         self.before: Iterate | None = None
 
     def see(self, iterate: Iterate) -> None:
         """Probe, ever more rarely, when the imbalance has stood still."""
         self.seen += 1
+        highest = float(np.abs(iterate.prices).max(initial=0))
+        self.alarming = self.alarming or SOARING * max(highest, self.exchange.price)
+        if self.hurried and highest > self.alarming:
+            self.alarming = SOARING * highest
+            self._probe_along(iterate, iterate.prices * (np.abs(iterate.prices) > NEGLIGIBLE * highest), 0.0)
         if self.seen < self.next_look:
             return
         self._check_bounded(iterate)
@@ -58,15 +66,26 @@ class Watch:
         imbalance = iterate.imbalance
         off = np.abs(imbalance) > NEGLIGIBLE * _size(iterate)
         direction = np.where(off, imbalance if iterate.drift is None else iterate.drift, 0)
+        self._probe_along(iterate, direction, share)
+
+    def _probe_along(self, iterate: Iterate, direction: Array, share: float) -> None:
         if not direction.any() or not np.isfinite(direction).all():
             return
-        direction /= np.abs(direction).max()
+        direction, imbalance = direction / np.abs(direction).max(), iterate.imbalance
         least = self.exchange.probe(direction)
-        if least > max(share * float(np.vdot(direction, imbalance)), self._noise()):
-            raise InfeasibleError(self._first_shortfalls(direction, imbalance))
+        if least > max(share * float(np.vdot(direction, imbalance)), self._noise(direction)):
+            raise InfeasibleError(
+                self._largest(direction, least) if self.hurried else self._first_shortfalls(direction, imbalance)
+            )
 
-    def _noise(self) -> float:
-        return self.tolerance * self.exchange.idle
+    def _noise(self, direction: Array) -> float:
+        return self.tolerance * float(np.abs(direction * self.exchange.idle).max())
+
+    def _largest(self, direction: Array, least: float) -> list[Shortfall]:
+        exchange, (row, step) = self.exchange, divmod(int(np.abs(direction).argmax()), direction.shape[1])
+        return [
+            Shortfall(exchange.span.start + step, exchange.names[exchange.markets[row]], least * direction[row, step])
+        ]
 
     def _first_shortfalls(self, direction: Array, imbalance: Array) -> list[Shortfall]:
         """Stores spread a shortfall over earlier steps, so find the first step by which the proof already holds."""
@@ -75,7 +94,7 @@ class Watch:
         def proven_by(step: int) -> float:
             return exchange.probe(direction * (np.arange(direction.shape[1]) <= step))
 
-        step = int(steps[bisect.bisect(steps[:-1], False, key=lambda step: proven_by(step) > self._noise())])
+        step = int(steps[bisect.bisect(steps[:-1], False, key=lambda step: proven_by(step) > self._noise(direction))])
         power = imbalance[:, step] * (direction[:, step] != 0)
         if len(steps) > 1:
             power = power * proven_by(step) / float(direction[:, step] @ power)

@@ -37,10 +37,19 @@ class PriceRule(ABC):
     def __init__(self, exchange: Exchange) -> None:
         self.exchange = exchange
         self.target = 0.0  # the relative imbalance and error at which the loop will stop; the loop sets it
+        self.hurried = False  # the loop is searching, and would rather lose this clearing than wait for it
 
     @abstractmethod
     def rounds(self, prices: Array) -> Iterator[Iterate]:
         """Clear the exchange's open window from these prices, yielding after each round until the loop stops."""
+
+    def forget(self) -> None:
+        """The latest rounds led nowhere: start nothing from them."""
+        return
+
+    def least_prices(self, iterate: Iterate) -> Iterator[Iterate]:
+        """Go on from the last round to the clearing prices nearest zero, if there is a range and the rule can."""
+        return iter(())
 
 
 def shifted(plan: Array, by: int, steps: int) -> Array:

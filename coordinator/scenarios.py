@@ -1,5 +1,6 @@
 """Deciding a window over scenarios: by the Benders loop, or in one solve."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -12,10 +13,14 @@ from ..protocols.stages import Appraise, Dispatch, Dispatched, Explain, Followed
 from ..protocols.transport import Transport
 from ..protocols.wire import Message
 from .benders import MASTER, Search, relative_gap
+from .branching import Branching, Fixed, Node, fix_messages
 from .decision import Branch, Decision
+from .posing import reformed
 
-PASSES = 6  # searches of one window, each with more flows closed by repairs
+PASSES = 8  # Benders searches of one window, each with other choices fixed
+FEW_CHOICES = 500  # over all scenarios: so few that one exact solve closes what the passes have left
 ALONE = "Benders found no first stage that every scenario can follow exactly, so its master solved them in one program"
+EXTENSIVE = "cuts see second-stage integers and either/or choices as continuous; --method extensive closes it"
 
 
 @dataclass(frozen=True)
@@ -29,88 +34,94 @@ class Panel:
     gap: float
 
     def in_one_solve(self, before: Sequence[Message], window: OpenScenarios) -> Decision:
-        reply: Dispatched = self.transport.exchange({MASTER: [*before, window, SolveTogether(self.gap)]})[0]
-        outcomes = [one.outcome for one in reply.scenarios if one.outcome]
-        decision = self._decision(window, outcomes, self._objective(outcomes), reply.lower_bound, reply.accurate)
-        return replace(decision, ahead=reply.ahead)
+        """A conflict takes a second solve, of the tight form, which is exact."""
+        for posed in (window, _tight(window)):
+            reply: Dispatched = self.transport.exchange({MASTER: [*before, posed, SolveTogether(self.gap)]})[0]
+            outcomes = [one.outcome for one in reply.scenarios if one.outcome]
+            if not (conflicts := any(outcome.conflicts for outcome in outcomes)):
+                break
+        decision = self._decision(window, outcomes, self._objective(outcomes), reply.lower_bound)
+        return replace(decision, converged=not conflicts, ahead=reply.ahead)
 
     def by_benders(self, before: Sequence[Message], window: OpenScenarios, search: Callable[[], Search]) -> Decision:
-        """Search with stores free to charge and discharge at once. If the repair of that is dear, search again."""
+        """Cuts see each either/or as free to run both ways. Where that matters, each node of a `Branching` is a search."""
         history: list[tuple[str, float, float]] = []
-        best: Decision | None = None
-        lower, opened = None, window
-        for _ in range(PASSES):
-            found = search()
-            found.run([*before, opened])
-            lower = found.lower if lower is None else lower
-            history += [(phase, min(low, lower), high) for phase, low, high in found.history]
-            if found.outgrown and not (found.converged or found.spent or found.lower == np.inf):
-                return with_bounds(self.in_one_solve((), window), history, "together")
-            if found.best is None:
-                if found.lower == np.inf and best is None:
-                    found.ask_master(Explain())
-                break
-            decision, followed = self._dispatch(found, window, lower)
-            if decision and (best is None or decision.objective < best.objective):
-                best = decision
-            dear = decision is None or relative_gap(found.lower, decision.objective) > self.gap
-            if not (
-                dear
-                and found.converged
-                and any(len(one.closed) and (one.repairs or not one.outcome) for one in followed)
-            ):
-                break
-            closed = [one.closed for one in followed]
-            closed = (
-                [np.r_[old, new] for old, new in zip(opened.closed, closed, strict=True)] if opened.closed else closed
-            )
-            opened = msgspec.structs.replace(window, closed=closed)
-        if best is None:
-            best = self.in_one_solve((), window)
-            if history:
-                _warn(best, ALONE)
-            return with_bounds(replace(best, converged=best.converged and not found.spent), history, "together")
-        if found.start.relaxed and relative_gap(best.lower_bound, best.objective) > self.gap and window.span.plan:
-            _warn(
-                best,
-                "cuts see second-stage integers as continuous, so the gap stays open; --method extensive closes it",
-            )
-        return with_bounds(best, history)
+        searches: list[Search] = []
+        posed = window
 
-    def _dispatch(self, found: Search, window: OpenScenarios, lower: float) -> tuple[Decision | None, list[Followed]]:
+        def clear(fixed: Fixed) -> Node:
+            searches.append(found := search())
+            found.run(
+                [*before, msgspec.structs.replace(posed, fixed=fix_messages(fixed, len(self.names)) if fixed else [])]
+            )
+            history.extend(found.history)
+            if found.best is None or (found.outgrown and not found.converged):
+                return Node(fixed, found.lower)
+            decision, followed = self._dispatch(found, window)
+            return Node(fixed, found.lower, [one.choices for one in followed], decision)
+
+        def tightened() -> Node:
+            nonlocal posed
+            posed = _tight(window)
+            return clear({})
+
+        root = clear({})
+        if root.bound == math.inf:
+            searches[0].ask_master(Explain())
+        branching = Branching(clear, self.gap, lambda _: len(searches) >= PASSES or not root.conflicts)
+        branching.run(root, tightened)
+        first, best = searches[0], branching.best and branching.best.answer
+        if best is not None:
+            advice = "a higher --max-rounds would close it" if first.spent else EXTENSIVE
+            best = replace(best, lower_bound=min(branching.bound, best.objective), advice=advice)
+            few = sum(len(own.number) for own in root.choices if own) <= FEW_CHOICES
+            if best.objective - best.lower_bound <= self.gap * best.size or first.spent or not (root.conflicts and few):
+                return with_bounds(best, history)
+        together = self.in_one_solve((), window)
+        if best is None and history and not first.outgrown:
+            together.branches[0].outcomes[0].warnings.append(ALONE)
+        return with_bounds(together, history, "together")
+
+    def _dispatch(self, found: Search, window: OpenScenarios) -> tuple[Decision | None, list[Followed]]:
+        """A rolling run carries out a step that all scenarios share. So unless the first conflicts, it speaks for all."""
         assert found.best is not None
-        every = window.span.plan or found.start.relaxed
-        order = Dispatch(found.best, found.ask_master(Appraise(found.best)), every, self.gap / 10)
-        replies = self.transport.exchange({seat: [order] for seat in found.packs[: None if every else 1]})
-        followed = [one for reply in replies for one in reply.scenarios]
+        duals = found.ask_master(Appraise(found.best))
+        for every in (window.span.plan or found.start.relaxed, True):
+            order = Dispatch(found.best, duals, every, self.gap / 10)
+            replies = self.transport.exchange({seat: [order] for seat in found.packs[: None if every else 1]})
+            followed = [one for reply in replies for one in reply.scenarios]
+            if every or not (followed[0].choices and followed[0].choices.doubt.any()):
+                break
         outcomes = [one.outcome for one in followed if one.outcome]
         if len(outcomes) < len(followed):
             return None, followed
-        objective = self._objective(outcomes) if every else found.upper + (1 + self.odds.weight) * followed[0].repairs
-        decision = self._decision(window, outcomes, objective, lower, found.converged)
+        decision = self._decision(window, outcomes, self._objective(outcomes) if every else found.upper, found.lower)
         return replace(decision, ahead=replies[0].ahead), followed
 
     def _objective(self, outcomes: Sequence[Outcome]) -> float:
         return self.odds.objective(np.array([outcome.objective for outcome in outcomes]))
 
-    def _decision(
-        self, window: OpenScenarios, outcomes: Sequence[Outcome], objective: float, lower: float, converged: bool
-    ) -> Decision:
+    def _decision(self, window: OpenScenarios, outcomes: Sequence[Outcome], objective: float, lower: float) -> Decision:
         def branch(outcome: Outcome, name: str | None = None, probability: float = 1.0) -> Branch:
             prices = np.zeros((self.markets, window.span.carry))
             prices[outcome.markets] = outcome.prices
             return Branch([outcome], prices + 0.0, name, probability)
 
         if not window.span.plan:
-            return Decision([branch(outcomes[0])], converged, objective, min(lower, objective))
+            return Decision([branch(outcomes[0])], True, objective, min(lower, objective), excess=outcomes[0].excess)
         branches = list(map(branch, outcomes, self.names, self.odds.probabilities.tolist()))
         costs = np.array([outcome.cost.sum() for outcome in outcomes])
         rows: list[dict[str, object]] = [
             {"scenario": one.scenario, "probability": one.probability, "cost": cost}
             for one, cost in zip(branches, costs.tolist(), strict=True)
         ]
-        objective = self.odds.objective(costs)
-        return Decision(branches, converged, objective, min(lower, objective), {"scenarios": rows})
+        objective = self.odds.objective(costs - [outcome.excess for outcome in outcomes])
+        excess = self.odds.objective(costs) - objective
+        return Decision(branches, True, objective, min(lower, objective), {"scenarios": rows}, excess=excess)
+
+
+def _tight(window: OpenScenarios) -> OpenScenarios:
+    return msgspec.structs.replace(window, span=reformed(window.span, tight=True))
 
 
 def with_bounds(
@@ -124,7 +135,3 @@ def with_bounds(
         known = {name: float(value) if np.isfinite(value) else None for name, value in figures.items()}
         rows.append({"iteration": len(rows) + 1, **known, "phase": phase})
     return replace(decision, tables=decision.tables | {"bounds": rows})
-
-
-def _warn(decision: Decision, text: str) -> None:
-    decision.branches[0].outcomes[0].warnings.append(text)

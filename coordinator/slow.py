@@ -63,10 +63,14 @@ class StorageRule(ABC):
         slight = np.linspace(least, least / 2, worth.high.shape[1] + 1)
         return Worth(np.where(nothing, slight[:-1], worth.high), np.where(nothing, slight[1:], worth.low))
 
-    def observe(self, step: int, prices: Array, stores: StoreReport) -> Array:
-        """Take in a finished step, and return the multipliers λ: minus each curve's value at the store's level."""
+    def observe(self, step: int, prices: Array | None, stores: StoreReport) -> Array:
+        """Take in a finished step, and return the multipliers λ: minus each curve's value at the store's level.
+
+        A step that failed has no `prices`, and teaches nothing.
+        """
         self.stores = stores
-        self.learn(step, prices[stores.market])
+        if prices is not None:
+            self.learn(step, prices[stores.market])
         worth = self.offer(step + 1)
         position = stores.share * worth.high.shape[1]
         where = np.arange(len(position)), np.clip(position.astype(int), 0, worth.high.shape[1] - 1)

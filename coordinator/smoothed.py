@@ -23,6 +23,10 @@ class Smoothed(PriceRule):
         self.level = self.latest_level = exchange.price
         self.latest: Bid | None = None
 
+    def forget(self) -> None:
+        self.level = self.latest_level = self.exchange.price
+        self.latest = None
+
     def sizes(self) -> tuple[Array, float]:
         """Each market's volume and the price level, for a new window."""
         self.level = max(self.latest_level, 0.7 * self.level)

@@ -44,6 +44,12 @@ class InfeasibleError(ParkwattError):
         return type(self), (self.shortfalls, str(self))
 
 
+class UnsolvedError(ParkwattError):
+    """No dispatch was found, and none was ruled out."""
+
+    exit_status = 4
+
+
 def suggestion(word: object, valid: Iterable[str]) -> str:
     """The end of an error message: the nearest valid word, or else the first few."""
     words = list(valid)

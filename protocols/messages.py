@@ -4,10 +4,21 @@ Powers are in the case's unit and positive when taken from a market. Arrays over
 A market is named by its position in the case.
 """
 
+import math
+
 import msgspec
 
 from .errors import Shortfall
 from .wire import Array, Message
+
+
+class Form(msgspec.Struct, array_like=True, frozen=True, omit_defaults=True):
+    """How a window is posed. The coordinator poses one again, in another form, where the plain one is not enough."""
+
+    ceiling: float = math.inf  # a cost per energy above this is squeezed down to near it
+    reach: float = math.inf  # more than anything in the park can move, unless two devices with no limit trade
+    tight: bool = False  # with limits that hold whichever way each either/or goes
+    lenient: bool = False  # a store may sink under its minimum, at the price `ceiling`
 
 
 class Span(msgspec.Struct, array_like=True, frozen=True):
@@ -19,6 +30,7 @@ class Span(msgspec.Struct, array_like=True, frozen=True):
     remaining: int  # steps from `start` to the end of the run
     plan: bool = False  # one plan for the whole run, so stores owe their final level
     foresight: bool = True  # False: what happens after the first step is uncertain
+    form: Form = Form()
 
 
 class Worth(msgspec.Struct, array_like=True):
@@ -65,6 +77,8 @@ class Introduction(Message):
     demand: Array  # for each of them, the size of the flows that are given rather than chosen
     power: float  # a typical power, and a typical price or 0, to scale the coordinator's steps by
     price: float
+    sizes: Array  # for each port, the flow that is given, or else minus how far it can move; 0 if it has no limit
+    extent: float  # the sum of all given flows and limits, short of `NEVER`
 
 
 class Open(Message):
@@ -73,6 +87,12 @@ class Open(Message):
     span: Span
     worth: Worth | None = None
     state: bytes | None = None  # an `Outcome.state` to go on from
+
+
+class Carry(Message):
+    """Gives a host the state from which to open the next window."""
+
+    state: bytes
 
 
 class Probe(Message):
@@ -89,10 +109,31 @@ class Settle(Message):
     """Asks what the latest answer comes to. Nothing is final until the next step is opened."""
 
     prices: Array | None = None  # of the host's shared markets, over the whole window
+    failed: bool = False  # the markets did not clear: keep to one's own limits, and learn nothing from these prices
 
 
-class Repair(Message):
-    """Fixes the direction of each flow that the last settlement found running both ways at once."""
+class Choices(msgspec.Struct, array_like=True):
+    """Either/or decisions, such as to charge or to discharge in one step. Only its owner knows what a number means."""
+
+    number: Array
+    step: Array
+    side: Array  # 0 or 1: the way that the answer leans; −1 if it uses neither
+    doubt: Array  # the share of the answer that goes the other way: above 0 it is a conflict
+    stake: Array  # the power that goes the other way
+
+
+class Fix(Message):
+    """Holds some choices to one side each, and frees all others."""
+
+    number: Array
+    side: Array
+
+
+class Range(Message):
+    """The least and the most power in each shared market and step: what the others leave a host, or its own."""
+
+    low: Array
+    high: Array
 
 
 class Detail(msgspec.Struct, array_like=True):
@@ -118,15 +159,24 @@ class Outcome(Message):
     stores: StoreReport
     unserved: float
     details: list[Detail]
-    objective: float  # of the whole window, as answered
-    conflicts: int  # flows that run both ways and need a `Repair`
+    objective: float  # of the whole window, as answered and as posed
+    excess: float  # what the true costs add to that, where a cost above `Form.ceiling` is incurred
+    dearest: float  # the highest such cost per energy
+    turnover: float  # Σ |price| · energy taken, over the whole window
+    choices: Choices | None  # once there is a conflict, or a search for the way out of one
     faults: list[str]  # limits that the agents' own audit found broken
     warnings: list[str]
     state: bytes
+    foreseen: bytes | None  # a state from which the same window should be decided again, with what this answer shows
+
+    @property
+    def conflicts(self) -> bool:
+        return self.choices is not None and bool(self.choices.doubt.any())
 
 
 class Refusal(Message):
-    """An agent's `InputError`, or with `shortfalls` its `InfeasibleError`, on the way to the user."""
+    """An agent's `InputError`, `InfeasibleError` (with `shortfalls`) or `UnsolvedError`, on the way to the user."""
 
     text: str
     shortfalls: list[Shortfall] | None = None
+    unsolved: bool = False

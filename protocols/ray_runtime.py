@@ -153,7 +153,7 @@ def embedded_ray() -> Iterator[Any]:
         return
     with hushed(ray), guard(ray, ray.shutdown) as (folder, proxy):
         # A token for this run alone; without one, Ray would write one into the user's home.
-        with starting(ray, proxy | {"RAY_AUTH_TOKEN": secrets.token_hex(32)}):
+        with starting(ray, proxy | {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}):
             ray.init(
                 address="local",
                 num_cpus=os.cpu_count() or 1,  # under a quota below one CPU, Ray would find none

@@ -156,7 +156,7 @@ class RayTransport(Transport):
         ray, deadline = self._ray, time.monotonic() + timeout
         errors = ray.exceptions
         gone = errors.RayActorError, errors.ActorUnschedulableError, errors.NodeDiedError, errors.ObjectLostError
-        with suppress(errors.GetTimeoutError, *gone):
+        with suppress(errors.GetTimeoutError, errors.OutOfMemoryError, *gone):
             return ray.get(list(calls.values()), timeout=timeout)
         results, dead, hung = [], [], []
         for seat, call in calls.items():
@@ -164,6 +164,11 @@ class RayTransport(Transport):
                 results.append(ray.get(call, timeout=max(deadline - time.monotonic(), 0)))
             except errors.GetTimeoutError:
                 hung.append(seat)
+            except errors.OutOfMemoryError:
+                raise AgentLostError(
+                    f"Ray ended {self.seats[seat].name}, as its machine is out of memory; free some, or use fewer "
+                    "steps a window, fewer scenarios or --backend inline"
+                ) from None
             except gone:
                 dead.append(seat)
         if dead or hung:

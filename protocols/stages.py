@@ -7,7 +7,7 @@ agents' own scaled units; bounds and objectives are in money.
 
 import msgspec
 
-from .messages import Detail, Outcome, Span, Worth
+from .messages import Choices, Detail, Fix, Outcome, Span, Worth
 from .wire import Array, Message
 
 
@@ -19,24 +19,17 @@ class SolveWithin(Message):
 
 
 class Bounded(Message):
-    accurate: bool
     lower_bound: float
     ahead: list[Detail]  # the first-stage decisions, if the window is a plan
 
 
-class Carry(Message):
-    """Gives every seat the state that the last step left."""
-
-    state: bytes
-
-
 class OpenScenarios(Message):
-    """Starts a window. `closed` has the flows that repairs hold at zero: by scenario, or in a rolling run for all."""
+    """Starts a window. `fixed` has the choices that a search holds, for each scenario; or nothing."""
 
     span: Span
     worth: Worth | None
     held: list[Detail]
-    closed: list[Array]
+    fixed: list[Fix]
 
 
 class Begin(Message):
@@ -100,7 +93,7 @@ class Duals(Message):
 
 
 class Dispatch(Message):
-    """Asks what a point comes to, with integers whole and flows repaired: in `every` scenario, or only the first."""
+    """Asks what a point comes to, with integers whole and no conflict: in `every` scenario, or only the first."""
 
     point: Array
     duals: Duals
@@ -111,15 +104,13 @@ class Dispatch(Message):
 class Followed(msgspec.Struct, array_like=True):
     """One scenario's answer to a first stage."""
 
-    outcome: Outcome | None  # None if it has none
-    closed: Array  # by repairs so far
-    repairs: float = 0.0  # what the latest of them cost
+    outcome: Outcome | None  # with no conflict left; None if there is no such answer
+    choices: Choices | None = None  # of the answer that the cuts saw
 
 
 class Dispatched(Message):
     scenarios: list[Followed]
     ahead: list[Detail]
-    accurate: bool = True
     lower_bound: float = float("-inf")
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from .errors import InfeasibleError, InputError, ParkwattError
+from .errors import InfeasibleError, InputError, ParkwattError, UnsolvedError
 from .messages import Refusal
 from .network import Network
 from .wire import Message, decode, encode
@@ -71,6 +71,8 @@ def serve(listener: Listener, payload: bytes) -> bytes:
         reply = Refusal(str(error), error.shortfalls)
     except InputError as error:
         reply = Refusal(str(error))
+    except UnsolvedError as error:
+        reply = Refusal(str(error), unsolved=True)
     return encode([reply] if reply is not None else [])
 
 
@@ -117,5 +119,7 @@ class Transport(ABC):
         replies = [next(iter(decode(answer)), None) for answer in answers]
         for reply in replies:
             if isinstance(reply, Refusal):
-                raise InfeasibleError(reply.shortfalls, reply.text) if reply.shortfalls else InputError(reply.text)
+                if reply.shortfalls:
+                    raise InfeasibleError(reply.shortfalls, reply.text)
+                raise (UnsolvedError if reply.unsolved else InputError)(reply.text)
         return replies

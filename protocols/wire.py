@@ -1,6 +1,7 @@
 """How a message becomes bytes. Only numbers, text and arrays can be sent: never code or a model."""
 
 import functools
+import math
 import operator
 from collections.abc import Sequence
 from typing import Any
@@ -19,9 +20,15 @@ class Message(msgspec.Struct, array_like=True, tag=True):
         _decoder.cache_clear()
 
 
+@functools.cache
+def _code(kind: np.dtype) -> str:
+    """One letter where it means the same on every system. "l" does not: it has 32 bits on Windows."""
+    return kind.char if kind.char in "d?" and kind.isnative else "q" if kind == "<i8" else kind.str
+
+
 def _pack(value: object) -> object:
     if isinstance(value, np.ndarray):
-        return value.dtype.char, value.shape, value.tobytes()
+        return _code(value.dtype), value.shape, value.tobytes()
     if isinstance(value, np.generic):
         return value.item()
     raise NotImplementedError(f"a {type(value).__name__} cannot be sent")
@@ -30,7 +37,12 @@ def _pack(value: object) -> object:
 def unpack_array(_: type, packed: Any) -> Array:
     """The decoding hook for arrays. They come out read-only."""
     code, shape, data = packed
-    return np.ndarray(shape, code, data)
+    return np.ndarray(shape, _long(shape, data) if code == "l" else code, data)
+
+
+def _long(shape: Sequence[int], data: bytes) -> str:
+    """Stored runs may name integers by "l", whose width shows only in the length of the data."""
+    return "<i4" if len(data) == 4 * math.prod(shape) > 0 else "<i8"
 
 
 def _kinds(base: type) -> list[type]:

@@ -10,6 +10,7 @@ from ..protocols.errors import InputError
 from ..protocols.transport import Traffic
 from ..protocols.wire import freeze, thaw
 from .folder import STATE, replace_file
+from .tables import blocks, checksum
 from .tally import Tally
 
 MAGIC = b"parkwatt state 1\n"
@@ -21,6 +22,7 @@ class Snapshot(msgspec.Struct):
     park: bytes
     tally: Tally
     sizes: dict[str, int]  # of each table, in bytes
+    checksums: dict[str, int] = {}
 
 
 class Checkpoint(msgspec.Struct):
@@ -34,9 +36,9 @@ class Checkpoint(msgspec.Struct):
     snapshots: list[bytes] = []  # the latest first; the one before serves if the latest's last row is torn
     finished: bool = False
 
-    def write(self, folder: Path) -> None:
+    def write(self, folder: Path, durable: bool = False) -> None:
         content = freeze(self)
-        replace_file(folder / STATE, MAGIC + _checksum(content) + content)
+        replace_file(folder / STATE, MAGIC + _checksum(content) + content, durable)
 
     @classmethod
     def read(cls, folder: Path) -> "Checkpoint":
@@ -54,12 +56,16 @@ class Checkpoint(msgspec.Struct):
         """The latest snapshot whose rows are all on disk. Any later one is dropped."""
         while True:
             snapshot: Snapshot = thaw(self.snapshots[0], Snapshot)
-            short = [name for name, size in snapshot.sizes.items() if _size(folder / f"{name}.csv") < size]
+            short = [
+                name
+                for name, size in snapshot.sizes.items()
+                if not _intact(folder / f"{name}.csv", size, snapshot.checksums.get(name))
+            ]
             if not short:
                 return snapshot
             if len(self.snapshots) == 1:
                 raise InputError(
-                    f"{folder / short[0]}.csv: rows of finished steps are gone; start again with --overwrite"
+                    f"{folder / short[0]}.csv: rows of finished steps are gone or changed; start again with --overwrite"
                 )
             self.snapshots, self.finished = self.snapshots[1:], False
 
@@ -68,5 +74,14 @@ def _checksum(content: bytes) -> bytes:
     return zlib.crc32(content).to_bytes(4)
 
 
-def _size(path: Path) -> int:
-    return path.stat().st_size if path.is_file() else 0
+def _intact(path: Path, size: int, expected: int | None) -> bool:
+    """A run of the first release has no checksums. There, look for zeroed bytes and for other line ends."""
+    if not path.is_file() or path.stat().st_size < size:
+        return False
+    if expected is not None:
+        return checksum(path, size) == expected
+    last = b"\n"
+    for last in blocks(path, size):
+        if b"\0" in last or b"\r\n" in last.partition(b"\n")[0] + b"\n":
+            return False
+    return last.endswith(b"\n")

@@ -1,5 +1,6 @@
 """Writing a run folder, step by step."""
 
+import errno
 import json
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -9,7 +10,7 @@ from typing import Any
 
 import filelock
 
-from ..protocols.errors import InputError
+from ..protocols.errors import InputError, ParkwattError
 from .record import Record, Roster
 from .tables import Table, label
 
@@ -18,12 +19,18 @@ COLUMNS = {
     "dispatch": ("agent", "device", "market", "power"),
     "storage": ("agent", "device", "charge", "discharge", "level", "multiplier"),
     "prices": ("market", "price"),
-    "steps": ("cost", "rounds", "imbalance", "converged", "messages", "bytes", "seconds"),
+    "steps": ("cost", "rounds", "imbalance", "converged", "messages", "bytes", "seconds", "gap"),
     "details": ("agent", "device", "quantity", "value"),
 }
 EXTRA_TABLES = ("bounds", "first_stage", "iterates", "scenarios")  # which only some methods write
 OTHER_FILES = ("summary.json", "agents.csv", "actors.csv", "report.html", "study.csv", "study.json")
 STATE, LOCK = "state.bin", ".lock"
+
+
+def unwritable(path: Path, error: OSError) -> ParkwattError:
+    """A full or failing disk is no fault of the user's input; a wrong place is."""
+    kind = ParkwattError if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO) else InputError
+    return kind(f"{path}: cannot write there: {error.strerror}")
 
 
 @contextmanager
@@ -38,7 +45,7 @@ def claimed(path: Path) -> Iterator[None]:
     except filelock.Timeout:
         raise InputError(f"{path}: another run is using this folder") from None
     except OSError as error:
-        raise InputError(f"{path}: cannot write there: {error.strerror}") from None
+        raise unwritable(path, error) from None
     try:
         yield
     finally:
@@ -74,7 +81,7 @@ def clear(path: Path) -> None:
         (path / STATE).unlink(missing_ok=True)
         cut_back(path, {})
     except OSError as error:
-        raise InputError(f"{path}: cannot write there: {error.strerror}") from None
+        raise unwritable(path, error) from None
 
 
 def cut_back(path: Path, sizes: Mapping[str, int]) -> None:
@@ -88,12 +95,22 @@ def cut_back(path: Path, sizes: Mapping[str, int]) -> None:
         (path / name).unlink(missing_ok=True)
 
 
-def replace_file(path: Path, content: bytes) -> None:
-    """A reader sees the old content or the new, never a part."""
+def replace_file(path: Path, content: bytes, durable: bool = False) -> None:
+    """A reader sees the old content or the new, never a part; if `durable`, even after a power cut."""
     draft = path.with_name(path.name + ".part")
     try:
-        draft.write_bytes(content)
+        with draft.open("wb") as file:
+            file.write(content)
+            if durable:
+                file.flush()
+                os.fsync(file.fileno())
         os.replace(draft, path)
+        if durable and os.name == "posix":  # the new name is in the folder, which Windows cannot open
+            folder = os.open(path.parent, os.O_RDONLY)
+            try:
+                os.fsync(folder)
+            finally:
+                os.close(folder)
     except OSError:
         draft.unlink(missing_ok=True)
         raise
@@ -116,7 +133,7 @@ class RunFolder:
             self._table(name)
         self.flush()
 
-    def add(self, record: Record, times: Sequence[str], steps: Sequence[Sequence[object]]) -> None:
+    def add(self, record: Record, times: Sequence[str], steps: Sequence[Mapping[str, object]]) -> None:
         """The rows of some finished steps. `steps` are the cells of steps.csv after the time."""
         stored = (record.charge, record.discharge, record.level, record.multiplier)
         details = []
@@ -130,7 +147,8 @@ class RunFolder:
             self._table("prices").add_block(lead, self._markets, record.prices[:, t])
             for labels, values in details:
                 self._table("details").add_block(lead, labels, values[:, t])
-            self._table("steps").add_block(lead, [label(*steps[t])])
+            table = self._table("steps")
+            table.add_block(lead, [label(*map(steps[t].get, table.columns[len(self.lead) :]))])
 
     def add_rows(self, name: str, rows: Sequence[Mapping[str, object]]) -> None:
         """Rows of a table that only some methods write."""
@@ -150,6 +168,11 @@ class RunFolder:
         for name in sorted(self.tables, key=lambda name: name == "steps"):
             self.tables[name].file.flush()
 
+    def sync(self) -> None:
+        """Force what is flushed to the disk."""
+        for table in self.tables.values():
+            os.fsync(table.file.fileno())
+
     def close(self) -> None:
         for table in self.tables.values():
             with suppress(OSError):  # only the rows of an unfinished step can be waiting
@@ -157,6 +180,9 @@ class RunFolder:
 
     def sizes(self) -> dict[str, int]:
         return {name: os.fstat(table.file.fileno()).st_size for name, table in self.tables.items()}
+
+    def checksums(self) -> dict[str, int]:
+        return {name: table.checksum for name, table in self.tables.items()}
 
     def _table(self, name: str, columns: Sequence[str] | None = None) -> Table:
         if name not in self.tables:

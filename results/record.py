@@ -49,6 +49,7 @@ class Record:
     details: list[Detail]
     stored: float
     unserved: float
+    faults: list[str]  # that the agents found in their own limits
 
     @classmethod
     def of(
@@ -72,6 +73,7 @@ class Record:
             details=details,
             stored=sum(outcome.stored for outcome in outcomes),
             unserved=sum(outcome.unserved for outcome in outcomes),
+            faults=[fault for outcome in outcomes for fault in outcome.faults],
         )
 
 

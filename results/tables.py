@@ -2,7 +2,8 @@
 
 import itertools
 import re
-from collections.abc import Iterable, Sequence
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -21,6 +22,7 @@ REAL_COLUMNS = (
     "imbalance",
     "payments",
     "value",
+    "gap",
 )
 _FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
 _QUOTED = re.compile(r'[,;"\r\n\t]')
@@ -39,20 +41,44 @@ def label(*names: object) -> str:
     return ",".join(map(cell, names))
 
 
+def blocks(path: Path, size: int) -> Iterator[bytes]:
+    """The first `size` bytes of a file."""
+    with path.open("rb") as file:
+        while block := file.read(min(size - file.tell(), 2**22)):
+            yield block
+
+
+def checksum(path: Path, size: int) -> int:
+    total = 0
+    for block in blocks(path, size):
+        total = zlib.crc32(block, total)
+    return total
+
+
 class Table:
     def __init__(self, path: Path, columns: Sequence[str]) -> None:
-        self.file = path.open("a", encoding="utf-8", newline="")
-        if not self.file.tell():
+        """A table that is already there keeps the columns that it has."""
+        self.file = path.open("ab")
+        self.checksum, self.columns = checksum(path, self.file.tell()), list(columns)
+        if self.file.tell():
+            with path.open(encoding="utf-8", newline="") as old:
+                self.columns = old.readline().rstrip("\n").split(",")
+        else:
             self.add([columns])
 
+    def _write(self, text: str) -> None:
+        content = text.encode()
+        self.checksum = zlib.crc32(content, self.checksum)
+        self.file.write(content)
+
     def add(self, rows: Iterable[Iterable[object]]) -> None:
-        self.file.writelines(label(*row) + "\n" for row in rows)
+        self._write("".join(label(*row) + "\n" for row in rows))
 
     def add_block(self, lead: str, labels: Sequence[str], *columns: Array) -> None:
         """A row for each of the ready-made labels, all with the same leading cells."""
         row = lead.replace("%", "%%") + ",%s" + ",%.12g" * len(columns) + "\n"
         cells = itertools.chain.from_iterable(zip(labels, *(column.tolist() for column in columns), strict=True))
-        self.file.write((row * len(labels)) % tuple(cells))
+        self._write((row * len(labels)) % tuple(cells))
 
 
 def read_table(path: Path, timezone: str = "UTC") -> pd.DataFrame:

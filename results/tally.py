@@ -19,6 +19,8 @@ class Tally:
     stored_change: float = 0.0
     unserved: float = 0.0
     max_imbalance: float = 0.0
+    gap: float | None = None  # the worst so far
+    gap_warning: str = ""  # about that window, if it is above --gap
     rounds: dict[int, int] = field(default_factory=dict)  # how many decisions took each number of rounds
     warnings: list[str] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)

@@ -51,7 +51,7 @@ class Case(Strict):
         for name, form in series.items():
             form = form if isinstance(form, dict) else {"values": form}
             values = form.get("values")
-            if isinstance(values, pd.Series) and isinstance(values.index, pd.DatetimeIndex):
+            if isinstance(values, pd.Series) and not pd.api.types.is_numeric_dtype(values.index):
                 try:
                     time = Time.model_validate(given.get("time"))
                     series[name] = form | {"values": on_steps(values, time.edges(time.steps))}

@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from ..agents.device import Device, Setting
+from ..agents.device import PORTS, Device, Setting
 from ..agents.fields import Varying
 from ..agents.fleet import Holdings
+from ..agents.usual_prices import LocalDay
 from ..protocols.errors import InputError, suggestion
 from ..protocols.wire import Array
 from .case import Case
 from .complaints import complain
 from .options import Options
 from .reading import read_table
+from .reading.zones import named_zone
 from .series import Resolver
 from .source import Misplaced, Place, Source
 
@@ -50,7 +52,9 @@ class Job:
         self._checked: set[tuple[str, Varying]] = set()
         folder, uncertain = self.source.folder, case.uncertainty is not None
         read = partial(read_table, folder=folder)
-        setting = Setting(folder, self.edges, case.unit, self.warnings.append, uncertain, read_table=read)
+        setting = Setting(
+            folder, self.edges, case.unit, self.warnings.append, uncertain, read, named_zone, LocalDay.of(self.edges)
+        )
         self.agents = {
             owner: {
                 name: self._prepare(device, ("agents", owner, "devices", name), setting)
@@ -118,6 +122,7 @@ class Job:
                 self._checked.add((name, varying))
                 values = self.series[name] if name in self.series else self.resolver[name]
                 self.series[name] = self.in_range(name, values, varying, (*place, key))
+        self._check_carriers(device, place)
         if type(device).prepare is Device.prepare:
             return device
         try:
@@ -126,6 +131,17 @@ class Job:
             raise self.source.error(
                 (*place, *(error.place if isinstance(error, Misplaced) else ())), str(error)
             ) from None
+
+    def _check_carriers(self, device: Device, place: Place) -> None:
+        known = PORTS.values()
+        for key, market, needed in device.carriers():
+            if (carrier := self.case.markets[market].lower()) != needed and carrier in known:
+                self._warn((*place, key), f"is a port for {needed}, but market {market!r} carries {carrier}")
+        if (
+            device.one_carrier
+            and len(found := {self.case.markets[m].lower() for _, m in device.markets()} & {*known}) > 1
+        ):
+            self._warn(place, f"its markets should have one carrier, and they carry {' and '.join(sorted(found))}")
 
     def _warn(self, place: Place, text: str) -> None:
         self.warnings.append(f"{'.'.join(map(str, place))}: {text}")

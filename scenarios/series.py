@@ -1,6 +1,8 @@
 """The four forms of a series, and their values over a run."""
 
 import codecs
+import datetime
+import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
@@ -87,6 +89,10 @@ class Series(Strict):
         if isinstance(given, pd.Series | np.ndarray | list):
             given = {"values": given}
         if isinstance(given, dict) and isinstance(given.get("values"), pd.Series | np.ndarray):
+            if isinstance(given["values"], pd.Series) and not pd.api.types.is_numeric_dtype(given["values"].index):
+                raise ValueError(
+                    "has an index, which only a whole case can line up with its steps; give it there as it is"
+                )
             return given | {"values": given["values"].tolist()}
         return given
 
@@ -103,16 +109,41 @@ class Series(Strict):
         return self
 
 
+def _as_times(index: pd.Index) -> pd.DatetimeIndex:
+    """Periods, ISO text and objects are times too: `read_csv` gives such an index where offsets change in summer."""
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    if not isinstance(index, pd.DatetimeIndex):
+        for label in index:
+            if not (isinstance(label, datetime.date | np.datetime64) or re.match(r"\s*\d{4}-\d\d?-\d", str(label))):
+                raise ValueError(
+                    f"its index has {label!r}, which is not a time like 2025-01-31 06:00; convert it with "
+                    "pandas.to_datetime, or give `.to_numpy()` for one value a step"
+                )
+        stamps = [pd.Timestamp(label) for label in index]
+        if len(zoned := {stamp.tzinfo is not None for stamp in stamps}) > 1:
+            raise ValueError("its index has some times with an offset and some without")
+        index = pd.to_datetime(stamps, utc=True in zoned)
+    if index.hasnans or not len(index):
+        raise ValueError("its index lacks a time")
+    return index
+
+
 def on_steps(series: pd.Series, edges: pd.DatetimeIndex) -> Array:
     """A pandas series whose index gives the start of each row, on the case's clock unless it has a zone."""
-    index = series.index if series.index.tz is not None else series.index.tz_localize(edges.tz, ambiguous="infer")
+    index = _as_times(series.index)
+    if index.tz is None:
+        index = index.tz_localize(edges.tz, ambiguous="infer")
     order = index.argsort()
     starts = seconds(index)[order]
     if index.has_duplicates:
         raise ValueError(f"its index has {index[index.duplicated()][0]} twice")
-    gaps = np.diff(starts if len(starts) > 1 else seconds(edges))
+    ends = starts + np.diff(starts if len(starts) > 1 else seconds(edges)).min()
+    if isinstance(series.index, pd.PeriodIndex):  # months differ in length, and so do days when the clocks change
+        after = _as_times(series.index + 1).tz_localize(edges.tz, np.ones(len(index), bool), "shift_forward")
+        ends = seconds(after)[order]
     try:
-        return averaged(starts, starts + gaps.min(), series.to_numpy(float)[order], seconds(edges))
+        return averaged(starts, ends, series.to_numpy(float)[order], seconds(edges))
     except Gap as gap:
         raise ValueError(f"has no value at {pd.Timestamp(gap.at, unit='s', tz=edges.tz)}") from None
 

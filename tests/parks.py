@@ -4,6 +4,7 @@ import copy
 import os
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -183,3 +184,32 @@ def random_park(seed, steps=6, costs=None):
         owner = f"hub{name[-1]}" if name[:-1] in ("link", "boiler", "chp", "pump", "pv", "vent") else name
         owners.setdefault(owner, {"devices": {}})["devices"] |= agent["devices"]
     return case | {"agents": owners}
+
+
+def findings(case, best, method, gap=1e-3):
+    """What is amiss with a plan whose true optimum is `best`; how far above that it is; and its rounds."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            result = run(case, method=method, horizon="all")
+    except parkwatt.InfeasibleError:
+        return ["called infeasible"] * (best is not None), 0.0, 0
+    except parkwatt.InputError:
+        return ["refused"], 0.0, 0
+    summary = result.summary
+    rounds = summary["rounds"]["total"]
+    if summary["status"] != "converged":
+        return ["not converged"], 0.0, rounds
+    if best is None:  # right only if a store was let under its minimum
+        return ["feasible"] * (not any("minimum" in text for text in summary["warnings"])), 0.0, rounds
+    flows = result.dispatch.merge(result.prices, on=["time", "market"])
+    size = max(abs(best), (flows.power.clip(lower=0) * flows.price.abs()).sum() / 100)
+    above, warned = (summary["cost"] - best) / size, any("gap" in text for text in summary["warnings"])
+    faults = {
+        "above the gap": above > gap,
+        "below the optimum": above < -1e-4,
+        "false bound": summary["lower_bound"] > best + 1e-5 * size,
+        "no warning": max(above, summary["gap"]) > gap and not warned,
+        "warned": warned,
+    }
+    return [name for name, found in faults.items() if found], above, rounds

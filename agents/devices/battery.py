@@ -1,3 +1,4 @@
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
@@ -33,19 +34,27 @@ class Battery(Storage):
             setting.warn("by `cycle_life` some deeper energy wears less than shallower; both get their mean rate")
         return super().prepare(setting)
 
+    def carriers(self) -> Iterator[tuple[str, str, str]]:
+        yield "market", self.market, "power"
+
     def initial_state(self) -> dict[str, Any]:
         return {**super().initial_state(), "slices": self.initial * self._slices()[0]}
 
     def model(self, window: Window) -> Model:
         model, (widths, rates) = super().model(window), self._slices()
         assert model.store is not None
-        count = len(widths)
+        count, share_kept = len(widths), model.store.kept
         room = window.derive(lambda d: d.capacity[..., None] * widths, shape=(window.steps, count))
         slices = window.variable(high=room, width=count)
-        most = window.derive(lambda d: np.maximum(d[room].max(axis=1), d.slices)[:, None], shape=room.shape)
+        first = window.derive(lambda d: _matched(d.slices, d.level.clip(min=0), d[room][:, 0]), shape=(count,))
+        most = window.derive(lambda d: np.maximum(d[room].max(axis=1), d[first])[:, None], shape=room.shape)
         filled, emptied = (window.variable(high=most, width=count) for _ in range(2))
-        history = cp.vstack([cp.reshape(window.state("slices"), (1, count), order="F"), slices])
-        moves = history[1:] - history[:-1] == filled - emptied
+        # What leaks away, or is measured to be otherwise, has not been cycled.
+        keep = window.derive(lambda d: d[share_kept][..., None], shape=room.shape)
+        kept = window.derive(lambda d: d[keep] * d[first][:, None] * window.first[:, None], shape=room.shape)
+        if window.steps > 1:
+            kept = kept + cp.multiply(keep, cp.vstack([np.zeros((1, count)), slices[:-1]]))
+        moves = slices - kept == filled - emptied
         wear = cp.multiply(self.replacement_cost, (filled + emptied) @ (rates / 2 / window.hours))
         return replace(
             model,
@@ -65,3 +74,12 @@ class Battery(Storage):
             rates = isotonic_regression(rates, weights=widths).x
         widths[-1] += 1 - depths[-1]
         return widths, rates
+
+
+def _matched(slices: Array, level: Array, room: Array) -> Array:
+    """The slices, emptied or filled in proportion until they add up to the level."""
+    total, free = slices.sum(axis=1, keepdims=True), (room - slices).clip(min=0)
+    emptied = slices * level / np.where(total > 0, total, 1)
+    return np.where(
+        level <= total, emptied, slices + free * (level - total) / free.sum(axis=1, keepdims=True).clip(min=1e-300)
+    )

@@ -13,8 +13,8 @@ from .heat_network import Temperature
 class Building(Device):
     """A flexible thermal load: inertia · dT/dt = heat − cold − conductance · (T − outdoor), solved exactly over a step.
 
-    T stays from `low` to `high`, or pays `discomfort_price` for each kelvin and hour outside. A plan for the whole
-    run ends where it began, as far as the last step's limits allow.
+    It never heats and cools in one step. T stays from `low` to `high`, or pays `discomfort_price` for each kelvin and
+    hour outside. A plan for the whole run ends where it began, as far as the last step's limits allow.
     """
 
     data_fields = ("initial",)
@@ -65,6 +65,7 @@ class Building(Device):
             takes=takes,
             cost=cost,
             constraints=[sum(signs[market] * flow for market, flow in takes.items()) == needed],
+            exclusive=[(takes[self.heat], takes[self.cold])] if self.heat and self.cold else [],
             state={"temperature": indoor},
             records={"temperature indoor": indoor},
         )

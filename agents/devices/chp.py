@@ -6,7 +6,7 @@ from pydantic import Field, NonNegativeFloat
 
 from ..device import Model
 from ..fields import Efficiency, Limit, Market, Share, Strict
-from ..ramp import Ramped
+from ..ramp import UNKNOWN, Ramped
 from ..window import Window
 
 
@@ -49,7 +49,8 @@ class Chp(Ramped):
         return {"integers"} if self.commit else set()
 
     def initial_state(self) -> dict[str, Any]:
-        return {**super().initial_state(), **({"running": float(self.commit.running)} if self.commit else {})}
+        own = {"running": float(self.commit.running), "least": UNKNOWN} if self.commit else {}
+        return {**super().initial_state(), **own}
 
     def model(self, window: Window) -> Model:
         burnt = window.variable(high=self.fuel_max)

@@ -9,10 +9,11 @@ from pydantic import BeforeValidator, NonNegativeFloat, PositiveFloat, PrivateAt
 from ...protocols.wire import Array
 from ..device import Device, Model, Setting
 from ..fields import Market, Price
-from ..usual_prices import no_prices, remember_prices, usual_prices
+from ..usual_prices import LocalDay, remember_prices, usual_prices
 from ..window import Values, Window
 
 ROUNDING = 1e-9
+SOONER = 0.01  # of the price: at equal prices, work is done now
 
 
 def _dated(value: object) -> object:
@@ -43,6 +44,7 @@ class DeferrableLoad(Device):
     later_price: Price | None = None
 
     _state: dict[str, Any] = PrivateAttr(default_factory=dict)
+    _day: LocalDay = PrivateAttr()
 
     def prepare(self, setting: Setting) -> Self:
         steps, hours = len(setting.edges) - 1, (setting.edges[1] - setting.edges[0]).total_seconds() / 3600
@@ -58,7 +60,8 @@ class DeferrableLoad(Device):
             setting.warn("its deadline is after the end of the run, so some of its energy may be left owing")
         ready = self.model_copy()
         ready._state = {"owed": self.energy, "most": self.max, "opens": opens, "closes": closes}
-        ready._state["usual"] = no_prices(hours)
+        ready._state |= {"usual": np.zeros(setting.day.places), "unseen": np.nan}
+        ready._day = setting.day
         return ready
 
     def initial_state(self) -> dict[str, Any]:
@@ -84,6 +87,8 @@ class DeferrableLoad(Device):
                 after[after < ROUNDING * left] = 0
                 d[power][:, step], d[owed][:, step], left = (left - after) / d.hours, after, after
             remember_prices(d)
+            if d.cleared and self.later_price is None:
+                _guess_unseen(d)
 
         return Model(
             takes={self.market: power},
@@ -118,17 +123,30 @@ def _most(d: Values) -> Array:
     return np.minimum(_fits(d, 0) - _fits(d, 1), d.owed) / d.hours
 
 
+def _guess_unseen(d: Values) -> None:
+    """Hours of which nothing is known are not counted on to be cheaper than the last one in sight.
+
+    The first window has seen no price at all, so it is decided a second time.
+    """
+    last = d.prices[:, 0, -1:]
+    guess = last + SOONER * np.abs(last)
+    d.keep("unseen", guess)
+    if not d.span.start and np.isnan(d.unseen).any() and (_room(d)[:, -1:] * _most(d)[:, :1]).any():
+        d.foresee("unseen", guess)
+
+
 def _waiting(d: Values) -> tuple[Array, Array]:
     """a and b in the cost a·E + b·E² of leaving E for after the window.
 
     The first unit would go in the cheapest step that remains, and the last of all that is owed in the dearest one
-    that it needs. A time of day that has not come yet is taken at the mean of the others.
+    that it needs. A time of day that has not come yet is taken at the mean of the others, or at `unseen` if that is
+    higher.
     """
     day = d.usual.shape[1]
     steps = d.span.start + d.span.steps + np.arange(day)
     prices = usual_prices(d, steps)
     mean = np.nansum(prices, axis=1, keepdims=True) / np.isfinite(prices).sum(axis=1, keepdims=True).clip(min=1)
-    prices = np.where(np.isnan(prices), mean, prices)
+    prices = np.where(np.isnan(prices), np.fmax(mean, d.unseen), prices)
     repeats = np.ceil((d.closes - steps) / day).clip(min=0) - np.ceil((np.floor(d.opens) - steps) / day).clip(min=0)
     order = prices.argsort(axis=1)
     prices, room = (np.take_along_axis(part, order, 1) for part in (prices, repeats * d.most * d.hours))

@@ -1,5 +1,6 @@
 import functools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated, Literal, Self
 
@@ -63,6 +64,9 @@ class EvCharger(Device):
         ready = self.model_copy(update={"plugs": self.plugs or most})
         ready._stays = found
         return ready
+
+    def carriers(self) -> Iterator[tuple[str, str, str]]:
+        yield "market", self.market, "power"
 
     def needs(self) -> set[str]:
         return {"integers"} if self.on_off else set()

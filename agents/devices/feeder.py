@@ -1,3 +1,4 @@
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self, cast
 
@@ -81,6 +82,9 @@ class Feeder(Device):
 
     def initial_state(self) -> dict[str, float]:
         return {"tap": 1.0} if self.tap else {}
+
+    def carriers(self) -> Iterator[tuple[str, str, str]]:
+        return ((key, market, "power") for key, market in self.markets())
 
     def model(self, window: Window) -> Model:
         wires = Wires(cast(list[Bus], self.buses), cast(list[Line], self.lines), self.substation)

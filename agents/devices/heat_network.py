@@ -1,3 +1,4 @@
+from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar, Literal, Self, cast
 
 import cvxpy as cp
@@ -77,6 +78,9 @@ class HeatNetwork(Device):
         supply = np.mean(self.supply) if self.initial_supply is None else self.initial_supply
         back = np.mean(self.return_) if self.initial_return is None else self.initial_return
         return {"inlets": np.tile(np.r_[supply, np.full(len(self.ports) - 1, back)], self._lags)}  # latest step first
+
+    def carriers(self) -> Iterator[tuple[str, str, str]]:
+        return ((key, market, "heat") for key, market in self.markets())
 
     def model(self, window: Window) -> Model:
         pipes = Pipes(cast(list[Pipe], self.pipes), self.source, self.ports)

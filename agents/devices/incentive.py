@@ -1,15 +1,16 @@
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
+from typing import Literal, Self
 
 import cvxpy as cp
 import numpy as np
+from pydantic import PrivateAttr
 
 from ...protocols.wire import Array
-from ..device import Model
+from ..device import Model, Setting
 from ..fields import Limit, Market, Price
 from ..shifting import Shifting, inverse, lands_in_run, owed, shifted_share
-from ..usual_prices import no_prices, remember_prices, usual_prices
+from ..usual_prices import LocalDay, remember_prices, usual_prices
 from ..window import Values, Window
 
 
@@ -27,8 +28,15 @@ class Incentive(Shifting):
     baseline: Limit
     later_price: Price | None = None
 
+    _day: LocalDay = PrivateAttr()
+
+    def prepare(self, setting: Setting) -> Self:
+        ready = super().prepare(setting)
+        ready._day = setting.day
+        return ready
+
     def initial_state(self) -> dict[str, Array]:
-        return super().initial_state() | {"usual": no_prices(self._hours)}
+        return super().initial_state() | {"usual": np.zeros(self._day.places)}
 
     def model(self, window: Window) -> Model:
         stated = self.later_price is not None

@@ -10,6 +10,8 @@ from ..window import Window
 class Link(Costed):
     """Joins two markets without loss: −reverse_max ≤ flow ≤ max. Its costs apply either way."""
 
+    one_carrier = True
+
     type: Literal["link"] = "link"
     from_: Market = Field(alias="from")
     to: Market

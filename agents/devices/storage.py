@@ -1,3 +1,4 @@
+from dataclasses import replace
 from typing import ClassVar, Literal, Self
 
 import cvxpy as cp
@@ -9,12 +10,14 @@ from ..device import Device, Model, Setting, Store
 from ..fields import Efficiency, Energy, Limit, Market, Penalty, Share
 from ..window import Values, Window
 
+NOISE = 1e-6  # of its minimum: a store this near it is at it
+
 
 class Storage(Device):
     """A battery or a tank: level = before · (1 − loss)^h + h · (ηc · charge − discharge / ηd), never both flows.
 
-    The level stays under `capacity`, and above the lesser of `minimum` and what the window's first level decays to.
-    A plan for the whole run ends at or above `final`.
+    The level stays from `minimum` to `capacity`, and a plan for the whole run ends at or above `final`. A store that
+    starts under its minimum, or that the park cannot hold there, may stay under; but no discharge ends there.
     """
 
     data_fields = ("initial", "final")
@@ -52,10 +55,16 @@ class Storage(Device):
     def initial_state(self) -> dict[str, float]:
         return {"level": self.initial, "final": self.initial if self.final is None else self.final}
 
+    @classmethod
+    def variant(cls, values: Values) -> tuple[bool, bool]:
+        """Whether any of these stores starts under its minimum, and whether any may sink under it."""
+        return bool(_starts_under(values).any()), bool(values.span.form.lenient and values.minimum.any())
+
     def model(self, window: Window) -> Model:
         charge = window.variable(high=self.charge_max)
-        discharge = window.variable(high=self.discharge_max)
-        level = window.variable(low=window.derive(_floor), high=self.capacity)
+        discharge = window.variable(high=window.derive(lambda d: d.discharge_max * (_held_to(d) == d.minimum)))
+        lowest = window.derive(_lowest)
+        level = window.variable(low=lowest, high=self.capacity)
         keep = window.derive(_keep)
         gain = window.derive(lambda d: d.hours * d.charge_efficiency)
         drain = window.derive(lambda d: d.hours / d.discharge_efficiency)
@@ -68,8 +77,13 @@ class Storage(Device):
             before, added = d.level[:, 0].clip(min=0), d[gain] * d[charge] - d[drain] * d[discharge]
             for step in range(window.steps):
                 before = d[level][:, step] = d[keep][:, step] * before + added[:, step]
+            if d.minimum.any():
+                _warn_if_under(d, d[level])
 
-        return Model(
+        # If only one of the two flows runs, each must fit by itself.
+        least = window.derive(lambda d: np.minimum(d[lowest], _keep(d) * _before(d[lowest], d.level)))
+        most = window.derive(lambda d: np.maximum(d.capacity, _keep(d) * _before(d.capacity, d.level)))
+        model = Model(
             takes={self.market: charge - discharge},
             cost=cp.multiply(self.cost, charge + discharge),
             constraints=[balance],
@@ -91,15 +105,80 @@ class Storage(Device):
                 toll=self.cost,
             ),
             finish=follow_flows,
+            cuts=[kept + cp.multiply(gain, charge) <= most, kept - cp.multiply(drain, discharge) >= least],
         )
+        return _with_soft_floor(model, window, level, discharge) if window.variant != (False, False) else model
 
 
 def _keep(d: Values) -> Array:
     return (1 - d.loss_per_hour) ** d.hours
 
 
-def _floor(d: Values) -> Array:
-    floor = np.minimum(d.minimum, d.level.clip(min=0) * np.cumprod(_keep(d), axis=1))
+def _before(levels: Array, first: Array) -> Array:
+    return np.hstack([first, levels[:, :-1]])
+
+
+def _starts_under(d: Values) -> Array:
+    return d.level < d.minimum[:, :1] * (1 - NOISE)
+
+
+def _decayed(d: Values) -> Array:
+    return d.level.clip(min=0) * np.cumprod(_keep(d), axis=1)
+
+
+def _held_to(d: Values) -> Array:
+    """The minimum; or as much of it as a lenient solve of this window has shown that the park can hold."""
+    return getattr(d, "held_to", d.minimum)
+
+
+def _lowest(d: Values) -> Array:
+    lowest = _held_to(d).copy()
+    if lowest.any():
+        start = _starts_under(d)
+        lowest = np.where(start, np.minimum(lowest, _decayed(d)), lowest) * (not d.span.form.lenient)
+        lowest -= ~start * (d.minimum[:, :1] - d.level).clip(0, lowest.min(axis=1, keepdims=True))  # rounding
     if d.span.plan:
-        floor[:, -1:] = np.maximum(floor[:, -1:], d.final)
-    return floor
+        lowest[:, -1:] = np.maximum(lowest[:, -1:], d.final)
+    return lowest
+
+
+def _with_soft_floor(model: Model, window: Window, level: cp.Variable, discharge: cp.Variable) -> Model:
+    """level + waiting + lost ≥ minimum.
+
+    `waiting` is for a store that starts under: it is free, until the store has been `used`, by discharging or by
+    passing its minimum. `lost` is what the park cannot make up: it is dear, and rules out a discharge.
+    """
+    follow_flows, floor = model.finish, window.derive(_held_to)
+    assert follow_flows is not None
+    short = window.derive(lambda d: _starts_under(d) * (d[floor] - _decayed(d)).clip(min=0))
+    ample = window.derive(lambda d: np.maximum(d.capacity, d.discharge_max).max(axis=1, keepdims=True))
+    waiting, used = window.variable(high=short, auxiliary=True), window.variable(high=ample, auxiliary=True)
+    lost = window.variable(high=window.derive(lambda d: d[floor] * d.span.form.lenient), notional=True, auxiliary=True)
+    # The first steps count most, so that nothing is given up sooner than it must be.
+    price = window.derive(
+        lambda d: d.span.form.ceiling * np.linspace(0.2, 0.1, d.span.steps) if d.span.form.lenient else 0
+    )
+
+    def finish(d: Values) -> None:
+        follow_flows(d)
+        d[used][:] = np.maximum.accumulate(np.maximum(d[discharge], d[level] - d[floor]).clip(min=0), axis=1)
+        d[waiting][:] = (d[floor] - d[level] - d[lost]).clip(0, d[short])
+        if d.span.form.lenient and d.span.foresight:  # decide again with a floor that can be held, for true prices
+            d.foresee("held_to", (d.minimum - d[lost] * (1 + NOISE) * (d[lost] > NOISE * d.minimum)).clip(min=0))
+
+    limits = [level + waiting + lost >= floor, used >= window.earlier(used), used >= discharge, used >= level - floor]
+    return replace(
+        model,
+        cost=model.cost + cp.multiply(price, lost),
+        constraints=[*model.constraints, *limits],
+        exclusive=[*model.exclusive, (waiting, used), (lost, discharge)],
+        finish=finish,
+    )
+
+
+def _warn_if_under(d: Values, level: Array) -> None:
+    under = (level < d.minimum * (1 - 10 * NOISE))[:, : d.span.carry].any(axis=1)
+    for row in np.flatnonzero(under).tolist():
+        store = d.devices[row]
+        if not (isinstance(store.minimum, float) and store.initial < store.minimum):  # else `prepare` has said it
+            d.warn(row, "is below its minimum in some steps; it does not discharge until it is above that again")

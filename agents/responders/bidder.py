@@ -55,7 +55,7 @@ class Bidder(Responder):
             slope = self.smooth()
         self.linear[self.own] = ((message.prices[self.market] - self.centre * self.stiffness) * self.weight).ravel()
         self.found = found = self.qp.solve(self.linear)
-        if found.status != "optimal":
+        if found.status in ("infeasible", "unbounded"):
             assert self.problem is not None
             check(self.problem, found)
         self.power = power = found.x[self.own].reshape(self.centre.shape) * self.unit

@@ -13,6 +13,7 @@ from ..solvers.schur import Schur
 from ..standard_form import Arrangement, StandardForm, carried_over
 
 INSET = 0.05  # of its size: how far a warm start moves a variable off its limit
+SCARCE = 100  # times the price level
 WARM_BARRIER = 0.3 * INSET**2
 # Proximal terms around the iterate keep the system regular where nothing is unique. They leave no bias.
 PRIMAL_DAMPING, DUAL_DAMPING = 1e-8, 1e-10
@@ -46,7 +47,11 @@ class Interior(Responder):
             return self._start(message) if isinstance(message, Start) else self._advance(message)
 
     def solution(self) -> Solution:
-        return Solution("optimal", self.tried[: self.problem.layout.size], -self.tried_prices[self.places.own])
+        problem, places = self.problem, self.places
+        found = Solution("optimal", self.tried[: problem.layout.size], -self.tried_prices[places.own])
+        if not (len(problem.layout.private) and np.isfinite(self.tried).all() and np.isfinite(self.tried_prices).all()):
+            return found
+        return problem.with_least_prices(found, problem.pairs.matrix.T @ self.tried_prices[places.markets][places.cell])
 
     def _start(self, message: Start) -> Sensitivity:
         places, level = self.places, message.level
@@ -133,6 +138,8 @@ class Interior(Responder):
         wrong = np.maximum(margins * (x > form.lower), -margins * (x < form.upper)) * form.free
         self.tried, self.tried_prices, self.last = x, prices, (self.problem, x, margins)
         errors = wrong * per_power
+        if np.abs(prices[self.places.markets]).max(initial=0) > SCARCE * level:  # then judge each by its own prices
+            errors /= np.maximum(abs(form.transposed) @ np.abs(prices) * per_power / (SCARCE * level), 1)
         if self.cones:
             errors = np.append(errors, self.cones.error((form.matrix @ x + form.offset)[conic], -prices[conic], level))
         return self._trial(float(errors.max(initial=0)))

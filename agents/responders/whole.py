@@ -21,7 +21,7 @@ class Whole(Responder):
     def answer(self, message: SolveWithin) -> Bounded:
         problem, layout = self.problem, self.problem.layout
         held = held_columns(layout, message.held)
-        self._solution, bound = solve_held(problem.program, problem.scale(), *held, message.gap)
-        check(problem, self._solution, held)
-        ahead = ahead_of(layout, self._solution.x) if problem.span.plan else []
-        return Bounded(self._solution.status == "optimal", bound * layout.hours, ahead)
+        solution, bound = solve_held(problem.program, problem.scale(), *held, message.gap)
+        check(problem, solution, held)
+        self._solution = problem.with_least_prices(solution, held=held[0])
+        return Bounded(bound * layout.hours, ahead_of(layout, solution.x) if problem.span.plan else [])

@@ -15,8 +15,9 @@ def solve(program: Program, scale: Array) -> Solution:
 
 
 def solve_within(program: Program, scale: Array, gap: float) -> tuple[Solution, float]:
-    """A solution and a lower bound on the optimum. With integers they may be the relative `gap` apart."""
-    from .integer import continuous, mixed
+    """A solution and a lower bound on the optimum. With integers or choices they may be the relative `gap` apart."""
+    from .exclusive import solve_exclusive
+    from .integer import solve_scaled
 
     if not len(program.linear):
         slack = 1e-9 * np.abs(np.r_[program.low, program.high]).clip(max=1).max(initial=0)
@@ -25,11 +26,7 @@ def solve_within(program: Program, scale: Array, gap: float) -> tuple[Solution, 
     if (program.lower > program.upper).any():
         return Solution("infeasible", np.zeros(len(program.linear)), np.zeros(len(program.low))), np.inf
     scaled = Scaled(program, scale)
-    if program.integer is not None and (program.integer & (program.lower < program.upper)).any():
-        solution, bound = mixed(scaled.program, gap)
-    else:
-        solution = continuous(scaled.program)
-        bound = scaled.program.objective(solution.x) if solution.status == "optimal" else -np.inf
+    solution, bound = (solve_scaled if program.exclusive is None else solve_exclusive)(scaled.program, gap)
     return scaled.restore(solution), bound * scaled.money
 
 

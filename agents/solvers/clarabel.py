@@ -11,8 +11,15 @@ from ..program import Program, Solution
 
 TOLERANCE = 1e-10
 ACCEPTED = 1e-7  # where rounding stops it short of TOLERANCE
+MOST_MISSED = 1e-6  # of a row's size
 ITERATIONS = 200
-STATUS: dict[str, Any] = {"Solved": "optimal", "PrimalInfeasible": "infeasible", "DualInfeasible": "unbounded"}
+# "AlmostSolved" is solved to ACCEPTED. An "almost" infeasible is no proof, and any other status is no answer.
+STATUS: dict[str, Any] = {
+    "Solved": "optimal",
+    "AlmostSolved": "optimal",
+    "PrimalInfeasible": "infeasible",
+    "DualInfeasible": "unbounded",
+}
 
 
 def solve(program: Program) -> Solution:
@@ -51,5 +58,8 @@ def solve_fully(program: Program) -> tuple[Solution, Array]:
 
     every = np.bincount(picked, -sign * weight * np.array(found.z)[: len(picked)], len(low))
     duals, on_bounds = np.split(every, [len(program.low)])
-    status = STATUS.get(str(found.status).removeprefix("Almost"), "inaccurate")
-    return Solution(status, np.array(found.x), duals), on_bounds
+    status, x = STATUS.get(str(found.status), "inaccurate"), np.array(found.x)
+    # Its tolerances are relative to the iterate, so one that has run away can pass them.
+    if status == "optimal" and not np.maximum(low - rows @ x, rows @ x - high).max(initial=0) <= MOST_MISSED:
+        status = "inaccurate"
+    return Solution(status, x, duals), on_bounds

@@ -1,5 +1,7 @@
 """Linear programs, with or without integers, by HiGHS."""
 
+from typing import Any
+
 import highspy
 import numpy as np
 import scipy.sparse as sp
@@ -8,6 +10,14 @@ from ...protocols.wire import Array
 from ..program import Program, Solution
 
 Status = highspy.HighsModelStatus
+# Any other is an error, a limit that was reached, or a question left open. Only the Benders master sets a bound on the
+# objective, and to it "nothing under the bound" is the same as "nothing".
+STATUS: dict[Any, Any] = {
+    Status.kOptimal: "optimal",
+    Status.kInfeasible: "infeasible",
+    Status.kObjectiveBound: "infeasible",
+    Status.kUnbounded: "unbounded",
+}
 LEAST_GAP = 1e-6  # absolute, in a scaled program
 TOLERANCE = 1e-9
 # Where one program is solved again and again, these searches take most of the time, and find what branching would.
@@ -60,11 +70,7 @@ def run(solver: highspy.Highs) -> Solution:
     status = finish(solver)
     found = solver.getSolution()
     x, duals = np.array(found.col_value), np.array(found.row_dual)
-    if status in (Status.kInfeasible, Status.kObjectiveBound):
-        return Solution("infeasible", x, duals)
-    if status == Status.kUnbounded:
-        return Solution("unbounded", x, duals)
-    return Solution("optimal" if status == Status.kOptimal else "inaccurate", x, duals)
+    return Solution(STATUS.get(status, "inaccurate"), x, duals)
 
 
 def run_whole(solver: highspy.Highs, columns: Array, gap: float, lean: bool) -> tuple[Solution, float]:
@@ -74,7 +80,10 @@ def run_whole(solver: highspy.Highs, columns: Array, gap: float, lean: bool) -> 
     columns = columns.astype(np.int32)
     solver.changeColsIntegrality(len(columns), columns, np.ones(len(columns), np.uint8))
     solution, bound = run(solver), solver.getInfo().mip_dual_bound
+    undecided = solver.getModelStatus() == Status.kUnboundedOrInfeasible
     solver.changeColsIntegrality(len(columns), columns, np.zeros(len(columns), np.uint8))
+    if undecided and (relaxed := run(solver)).status != "optimal":  # with integers, HiGHS never says which
+        solution = relaxed
     return solution, bound
 
 
@@ -87,3 +96,12 @@ def tighten(solver: highspy.Highs) -> bool:
 
 def solve(program: Program) -> Solution:
     return run(load(program))
+
+
+def solve_quadratic(program: Program) -> Solution:
+    """By HiGHS's active-set method, which is slower than Clarabel but needs no interior."""
+    solver, squared = load(program), np.flatnonzero(program.quadratic).astype(np.int32)
+    starts = np.searchsorted(squared, np.arange(len(program.linear) + 1)).astype(np.int32)
+    solver.passHessian(len(program.linear), len(squared), 1, starts, squared, program.quadratic[squared])
+    solver.setOptionValue("qp_iteration_limit", 10_000)
+    return run(solver)

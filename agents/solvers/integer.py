@@ -18,9 +18,48 @@ SMALL = 2000  # variables; up to here, HiGHS's heuristics cost more than they sa
 FIRST_TANGENTS = 9  # across each squared variable's range
 
 
+def solve_scaled(program: Program, gap: float) -> tuple[Solution, float]:
+    """A solution, with integers whole, and a lower bound on the optimum."""
+    if program.integer is not None and (program.integer & (program.lower < program.upper)).any():
+        return mixed(program, gap)
+    solution = continuous(program)
+    return solution, program.objective(solution.x) if solution.status == "optimal" else -np.inf
+
+
+def is_within(cost: float, bound: float, gap: float) -> bool:
+    return cost < np.inf and cost - bound <= gap * abs(cost) + highs.LEAST_GAP
+
+
 def continuous(program: Program) -> Solution:
-    """Solve a scaled program as if no variable were an integer."""
-    return (clarabel if is_curved(program) else highs).solve(program)
+    """Solve a scaled program as if no variable were an integer. What one solver leaves in doubt goes to the other."""
+    if not is_curved(program):
+        found = highs.solve(program)
+        if found.status == "inaccurate" and (second := clarabel.solve(program)).status == "optimal":
+            return second
+        return found
+    found = clarabel.solve(program)
+    return found if found.status == "optimal" else second_opinion(program, found)
+
+
+def second_opinion(program: Program, found: Solution) -> Solution:
+    """What HiGHS makes of a curved program that Clarabel did not solve.
+
+    An interior-point method cannot tell a park that is barely short from one that is barely served; the simplex
+    method can. It sees cones from outside, so its "infeasible" is a proof.
+    """
+    free = np.zeros(len(program.linear))
+    outer = Outer(replace(program, quadratic=free, linear=free))
+    for _ in range(ROUNDS):
+        feasible = highs.run(outer.solver)
+        if feasible.status != "optimal" or not outer.touch(feasible.x):
+            break
+    else:  # the cones are too fine for tangents, so Clarabel's word stands
+        return found
+    if feasible.status != "optimal":
+        return feasible if feasible.status == "infeasible" else found
+    if program.cones is None and (second := highs.solve_quadratic(program)).status in ("optimal", "unbounded"):
+        return second
+    return found if found.status == "unbounded" else replace(found, status="inaccurate")
 
 
 def is_curved(program: Program) -> bool:
@@ -45,8 +84,8 @@ def mixed(program: Program, gap: float) -> tuple[Solution, float]:
         outer.touch(np.r_[x, x[squared] ** 2], always=True)
 
     if curved:
-        relaxed = clarabel.solve(program)
-        if relaxed.status in ("infeasible", "unbounded"):
+        relaxed = continuous(program)
+        if relaxed.status != "optimal":
             return relaxed, -np.inf
         touch(relaxed.x)
         low, high = program.lower[squared].clip(min=-1), program.upper[squared].clip(max=1)
@@ -62,7 +101,7 @@ def mixed(program: Program, gap: float) -> tuple[Solution, float]:
             outer.touch(found.x)
 
     small = len(program.linear) <= SMALL
-    best, cost, bound = None, np.inf, -np.inf
+    best, cost, bound, seen = None, np.inf, -np.inf, set[bytes]()
     for _ in range(ROUNDS):
         chosen, least = highs.run_whole(outer.solver, whole, gap / 2 if curved else gap, lean=curved or small)
         if chosen.status != "optimal":
@@ -72,13 +111,16 @@ def mixed(program: Program, gap: float) -> tuple[Solution, float]:
         if held.status == "optimal":
             if program.objective(held.x) < cost:
                 best, cost = held, program.objective(held.x)
-            if not curved or cost - bound <= gap * abs(cost) + highs.LEAST_GAP:
-                assert best is not None
-                return best, min(bound, cost)
+            if is_within(cost, bound, gap):
+                break
             touch(held.x)
-        if not outer.touch(chosen.x) and held.status != "optimal" and not highs.tighten(outer.solver):
+        # With no tangent missing, the fault is with integers that were only nearly whole.
+        choice = (chosen.x[whole].round() + 0.0).tobytes()
+        learnt = outer.touch(chosen.x) or (curved and held.status == "optimal" and choice not in seen)
+        if not learnt and not highs.tighten(outer.solver):
             break
+        seen.add(choice)
     if best is None:
         status = chosen.status if chosen.status != "optimal" else "inaccurate"
         return Solution(status, chosen.x[: len(program.linear)], np.zeros(len(program.low))), bound
-    return replace(best, status="inaccurate"), min(bound, cost)
+    return best, min(bound, cost)

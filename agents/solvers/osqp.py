@@ -1,5 +1,9 @@
 """A quadratic program that stays set up and warm in OSQP while its vectors change."""
 
+import ctypes
+import importlib
+import signal
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -8,8 +12,9 @@ import scipy.sparse as sp
 
 from ...protocols.wire import Array
 from ..program import Program, Solution
-from . import clarabel, solve
+from . import solve
 from .active_set import ActiveSet
+from .integer import continuous
 
 SETTINGS = {
     "verbose": False,
@@ -23,8 +28,20 @@ SETTINGS = {
     "rho": 1.0,
     "max_iter": 4000,
 }
-SOLVED = int(osqp.SolverStatus.OSQP_SOLVED)
+# Any other status, "solved inaccurate" and both infeasibilities included, is put to a second solver.
+SOLVED, INTERRUPTED = int(osqp.SolverStatus.OSQP_SOLVED), int(osqp.SolverStatus.OSQP_SIGINT)
 SLOW, SMALL = 4000, 40  # iterations times variables, and variables: below either, OSQP beats any loop in Python
+
+
+def _interrupt_flag() -> Callable[[], int]:
+    """OSQP takes SIGINT itself while it solves. One that comes after its last look shows only in this flag."""
+    try:
+        return ctypes.PyDLL(importlib.import_module("osqp.ext_builtin").__file__).osqp_is_interrupted
+    except (ImportError, OSError, AttributeError):
+        return int
+
+
+_caught_interrupt = _interrupt_flag()
 
 
 class WarmQp:
@@ -82,10 +99,12 @@ class WarmQp:
         if self.solver is not None:
             self.solver.update(q=linear)
             found = self.solver.solve(raise_error=False)
+            if found.info.status_val == INTERRUPTED or _caught_interrupt():
+                signal.raise_signal(signal.SIGINT)
             self.slow |= len(linear) > SMALL and found.info.iter * len(linear) > SLOW
             if found.info.status_val == SOLVED:
                 return Solution("optimal", found.x, -found.y[: len(self.program.low)])
-        solution = clarabel.solve(replace(self.program, linear=linear))
+        solution = continuous(replace(self.program, linear=linear))
         if self.solver is not None and solution.status == "optimal":
             on_bounds = self.program.matrix.T @ solution.duals - linear - self.program.quadratic * solution.x
             self.solver.update_settings(rho=SETTINGS["rho"])

@@ -31,7 +31,7 @@ def solve_together(stages: TwoStage, gap: float) -> tuple[list[Solution], float]
     if odds.weight:
         whole = _with_risk(whole, programs, columns, weights, odds.alpha, odds.weight)
     found, bound = solve_within(whole, np.ones(len(whole.linear)), gap)
-    if found.status in ("infeasible", "unbounded"):
+    if found.status != "optimal":
         return [found], bound
 
     duals, height = np.zeros(rows.shape), int(rows.sum())
@@ -65,6 +65,8 @@ def _merged(programs: list[Program], columns: Array, rows: Array, weights: Array
     np.maximum.at(lower, target, apart.lower)
     np.minimum.at(upper, target, apart.upper)
 
+    pairs = [own[one.exclusive] for one, own in zip(programs, columns, strict=True) if one.exclusive is not None]
+
     def moved(matrix: sp.csr_array) -> sp.csr_array:
         return sp.csr_array((matrix.data, target[matrix.indices], matrix.indptr), (matrix.shape[0], size))
 
@@ -80,6 +82,7 @@ def _merged(programs: list[Program], columns: Array, rows: Array, weights: Array
         None if apart.integer is None else np.bincount(target, apart.integer, size) > 0,
         apart.cones and Affine(moved(apart.cones.matrix), apart.cones.offset),
         apart.cone_sizes,
+        np.unique(np.hstack(pairs), axis=1) if pairs else None,
     )
 
 

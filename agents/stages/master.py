@@ -88,7 +88,7 @@ class Master:
             point[self.integer] = point[self.integer].round()
         if (np.abs(point) >= self.reach * (1 - 1e-9))[self.endless].any():
             if self.tried <= bound + 1e-9 * abs(bound):
-                raise InputError(self.stages.endless)
+                raise InputError(self.stages.endless())
             bound = -np.inf
         return Proposal(point, bound, self.tried, learnt)
 

@@ -6,12 +6,12 @@ from dataclasses import replace
 import msgspec
 import numpy as np
 
-from ...protocols.errors import InfeasibleError, InputError, Shortfall
+from ...protocols.errors import InfeasibleError, InputError, Shortfall, UnsolvedError
 from ...protocols.measurements import Measure
-from ...protocols.messages import Detail, Hello
-from ...protocols.stages import Carry, Dispatch, Dispatched, Explain, Followed, OpenScenarios, SolveTogether
+from ...protocols.messages import Carry, Detail, Hello, Outcome
+from ...protocols.stages import Dispatch, Dispatched, Explain, Followed, OpenScenarios, SolveTogether
 from ...protocols.wire import Array, Message
-from ..diagnosis import ENDLESS, Held, crossed, elastic, shortfalls
+from ..diagnosis import UNSOLVED, Held, crossed, elastic, shortfalls, why_unbounded
 from ..first_stage import ahead_of, held_columns
 from ..fleet import Holdings
 from ..futures import Futures
@@ -24,8 +24,6 @@ from ..solvers.integer import pinned
 from .extensive import solve_together
 from .role import Role
 from .two_stage import TwoStage
-
-NONE = np.zeros(0, int)
 
 
 class Planner(Host):
@@ -41,10 +39,8 @@ class Planner(Host):
 
     def handle(self, message: Message) -> Message | None:
         match message:
-            case Hello() | Measure():
+            case Hello() | Measure() | Carry():
                 return super().handle(message)
-            case Carry():
-                self.state = self._thaw(message.state)
             case OpenScenarios():
                 self._open_scenarios(message)
             case Dispatch() if self.role.recourse:
@@ -74,15 +70,15 @@ class Planner(Host):
             np.flatnonzero(linking),
             problem.scale(),
             layout.hours,
-            ENDLESS,
+            lambda: why_unbounded(problem),
         )
 
     def _formulate(self, scenario: int) -> Problem:
         window = self.window
         series = self.futures.series(scenario, window.span, self.fleet.table)
         problem = self.fleet.formulate(window.span, self.state, window.worth, series)
-        if window.closed:
-            problem.close(window.closed[scenario if window.span.plan else 0])
+        if window.fixed:
+            problem.fix(window.fixed[scenario])
         if window.held:
             columns, values = self.held = self.held or held_columns(problem.layout, window.held)
             band = BAND * problem.scale()[columns] * ~problem.layout.integer[columns]
@@ -90,42 +86,34 @@ class Planner(Host):
         return problem
 
     def _follow(self, scenario: int, solution: Solution | None, message: Dispatch) -> Followed:
-        """One scenario with the first stage held. In a rolling run, only the first is carried out and repaired."""
-        problem, stages, closed, before = self.problem_of(scenario), self.stages, NONE, None
+        """One scenario with the first stage held: first as the cuts saw it, and after a conflict exactly."""
+        problem, stages = self.problem_of(scenario), self.stages
         values = message.point * stages.scale[stages.first]
-        relaxed = problem.layout.integer[stages.split.second].any()
-        while True:
-            if solution is None or relaxed or len(closed):
-                solution = solve_held(problem.program, stages.scale, stages.first, values, message.gap)[0]
-            if solution.status != "optimal":
-                return Followed(None, closed)
-            solution.duals[message.duals.rows] = message.duals.values
-            settlement = settle(problem, solution)
-            outcome = settlement.outcome
-            before = outcome.objective if before is None else before
-            if not outcome.conflicts or (scenario and not problem.span.plan):
-                return Followed(outcome, closed, outcome.objective - before)
-            closed = np.r_[closed, settlement.wrong_way]
-            problem.close(settlement.wrong_way)
+
+        def followed(exclusive: Array | None, known: Solution | None = None) -> Outcome | None:
+            program = replace(problem.program, exclusive=exclusive)
+            found = known or solve_held(program, stages.scale, stages.first, values, message.gap)[0]
+            if found.status != "optimal":
+                return None
+            found.duals[message.duals.rows] = message.duals.values
+            return settle(problem, found).outcome
+
+        first = followed(None, None if problem.layout.integer[stages.split.second].any() else solution)
+        if first is None or not first.conflicts:
+            return Followed(first, first and first.choices)
+        exact = followed(np.array(problem.layout.exclusive)[:, problem.choices])
+        return Followed(None if exact is None or exact.conflicts else exact, first.choices)
 
     def _together(self, gap: float) -> Dispatched:
-        stages, plan, lower_bound = replace(self.stages, first=np.flatnonzero(self.first)), self.window.span.plan, None
-        while True:
-            solutions, bound = solve_together(stages, gap)
-            if solutions[0].status == "unbounded":
-                raise InputError(ENDLESS)
-            if solutions[0].status == "infeasible":
-                self._explain()
-                step = self.window.span.start + 1
-                raise InputError(f"the solver failed in step {step}, though every limit can be met")
-            lower_bound = bound if lower_bound is None else lower_bound
-            settled = [settle(self.problem_of(scenario), solution) for scenario, solution in enumerate(solutions)]
-            accurate = solutions[0].status == "optimal"
-            if not (accurate and any(one.outcome.conflicts for one in (settled if plan else settled[:1]))):
-                ahead = ahead_of(self.problem_of(0).layout, solutions[0].x) if plan else []
-                return Dispatched([Followed(one.outcome, NONE) for one in settled], ahead, accurate, lower_bound)
-            for scenario in self.everyone:
-                self.problem_of(scenario).close(settled[scenario if plan else 0].wrong_way)
+        solutions, bound = solve_together(replace(self.stages, first=np.flatnonzero(self.first)), gap)
+        if solutions[0].status == "unbounded":
+            raise InputError(self.stages.endless())
+        if solutions[0].status != "optimal":
+            self._explain()
+            raise UnsolvedError(UNSOLVED)
+        followed = [Followed(settle(self.problem_of(scenario), one).outcome) for scenario, one in enumerate(solutions)]
+        ahead = ahead_of(self.problem_of(0).layout, solutions[0].x) if self.window.span.plan else []
+        return Dispatched(followed, ahead, bound)
 
     def _ahead(self, point: Array) -> list[Detail]:
         if not self.window.span.plan or self.role.scenarios.start:
@@ -141,7 +129,9 @@ class Planner(Host):
             self._blame(scenario, crossed(problem))
         loose = [elastic(problem) for problem in problems]
         for scenario, (program, scale) in enumerate(loose):
-            self._blame(scenario, _serious(problems[scenario], solve(replace(program, integer=None), scale)))
+            self._blame(
+                scenario, _serious(problems[scenario], solve(replace(program, integer=None, exclusive=None), scale))
+            )
         odds = replace(self.futures.odds, probabilities=np.full(len(problems), 1 / len(problems)), weight=0.0)
         stages = TwoStage(lambda scenario: loose[scenario][0], odds, np.flatnonzero(self.first), loose[0][1])
         solutions = solve_together(stages, GAP)[0]
@@ -150,6 +140,7 @@ class Planner(Host):
             for scenario, problem in enumerate(problems):
                 problem.program = replace(problem.program, lower=np.where(self.first, lowest, problem.program.lower))
                 self._blame(scenario, crossed(problem))
+        if solutions[0].status != "optimal":
             return
         found = [
             (_serious(problem, solution), s)
@@ -167,7 +158,8 @@ class Planner(Host):
 
 def _serious(problem: Problem, solution: Solution) -> list[Shortfall]:
     """The shortfalls of an elastic solution, unless they are only the solver's rounding."""
-    return shortfalls(problem, solution.x) if solution.x[problem.layout.size :].max(initial=0) > 1e-8 else []
+    serious = solution.status == "optimal" and solution.x[problem.layout.size :].max(initial=0) > 1e-8
+    return shortfalls(problem, solution.x) if serious else []
 
 
 def _reaches_later(problem: Problem) -> Array:

@@ -82,7 +82,7 @@ class Batch:
                 # The nearest feasible point gives a cut on the cost too, so the trial is not wasted.
                 solution, slope = self.costs.solve(feasible)
         if solution.status == "unbounded":
-            raise InputError(self.endless)
+            raise InputError(self.endless())
         x = solution.x
         cost = np.bincount(self.column_cell, (0.5 * self.second.quadratic * x + self.second.linear) * x, cells)
         cost = cost + np.bincount(self.copy_cell, slope * (values - x[self.copies]), cells)

@@ -1,7 +1,7 @@
 """A two-stage program, and the parts that it falls into once its first stage is held."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -22,7 +22,7 @@ class TwoStage:
     first: Array
     scale: Array
     hours: float = 1.0  # an objective times this is money
-    endless: str = "the cost has no lower limit"  # what to tell the user then
+    endless: Callable[[], str] = field(default=lambda: "the cost has no lower limit")  # what to tell the user then
 
     @property
     def count(self) -> int:

@@ -33,9 +33,7 @@ def run(
     seed: Annotated[int | None, _option("Fixes every random draw.", "S")] = None,
     tolerance: Annotated[float | None, _option("Imbalance allowed, as a share of what is taken. Default 1e-5.")] = None,
     max_rounds: Annotated[int | None, _option("Rounds allowed for one decision.", "N")] = None,
-    gap: Annotated[
-        float | None, _option("The relative gap at which scenario and integer solves stop. Default 1e-3.")
-    ] = None,
+    gap: Annotated[float | None, _option("How far above a proven bound a search may stop. Default 1e-3.")] = None,
     values: Annotated[Path | None, _option("Storage values from `parkwatt train`, to start from.", "FILE")] = None,
     plan: Annotated[Path | None, _option("A day-ahead run whose first-stage decisions are held.", "DIR")] = None,
     iterates: Annotated[bool | None, typer.Option("--iterates", help="Keep every round in iterates.csv.")] = None,
@@ -68,7 +66,8 @@ def run(
     _show_summary(summary, out)
     if summary["status"] != "converged":
         count = f"{summary['steps_not_converged']} of {summary['steps']} steps did not converge"
-        alert("error", "\n".join([f"{count}; they are marked in {out / 'steps.csv'}", *summary["faults"][:3]]))
+        marked = [f"{count}; they are marked in {out / 'steps.csv'}"] if summary["steps_not_converged"] else []
+        alert("error", "\n".join([*marked, *summary["faults"][:3]]))
         raise typer.Exit(NOT_CONVERGED)
 
 
@@ -84,7 +83,7 @@ def _show_summary(summary: dict[str, Any], out: Path) -> None:
     rows = [
         ("status", f"{summary['status'].replace('_', ' ')}: {summary['steps']} steps by {summary['method']}"),
         ("cost", f"{summary['cost']:,.2f} {summary['currency']}"),
-        *([("gap", f"{summary['gap']:.3%}")] if "gap" in summary else []),
+        *([("gap", f"{summary['gap']:.3%}")] if summary.get("gap") is not None else []),
         ("stored change", f"{summary['stored_change']:+,.3f} {unit}h"),
         *([("unserved", f"{summary['unserved']:,.3f} {unit}h")] if summary["unserved"] >= 5e-4 else []),
         ("largest imbalance", f"{summary['max_imbalance']:.1e} {unit}"),

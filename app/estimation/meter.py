@@ -1,7 +1,6 @@
 """Meter totals and the incentives that were offered, from a file or a DataFrame, on evenly spaced steps."""
 
 import re
-import zoneinfo
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,7 @@ import pandas as pd
 from parkwatt.protocols.errors import InputError
 from parkwatt.protocols.wire import Array
 from parkwatt.scenarios.reading import read_table
+from parkwatt.scenarios.reading.zones import named_zone
 
 OFFER = re.compile(r"offer[_ ]?(\d+\.?\d*) ?h", re.IGNORECASE)
 SPARSEST = 100  # steps for each row
@@ -32,10 +32,7 @@ class Meter:
 def read_meter(source: pd.DataFrame | str | Path, timezone: str | None, **reading: Any) -> Meter:
     name = "the meter table" if isinstance(source, pd.DataFrame) else str(source)
     try:
-        zone = zoneinfo.ZoneInfo(timezone) if timezone else None
-    except (KeyError, ValueError, OSError):
-        raise InputError(f"unknown time zone {timezone!r}; write it like Europe/Berlin") from None
-    try:
+        zone = named_zone(timezone) if timezone else None
         table = source if isinstance(source, pd.DataFrame) else _from_file(source, zone or "UTC", reading)
     except ValueError as error:
         raise InputError(str(error)) from None
@@ -52,7 +49,7 @@ def _from_file(path: str | Path, zone: object, reading: dict[str, Any]) -> pd.Da
     return pd.DataFrame({name: table.numbers(name, blank=np.nan) for name in wanted}, table.times("time", zone))
 
 
-def _on_steps(table: pd.DataFrame, zone: zoneinfo.ZoneInfo | None) -> Meter:
+def _on_steps(table: pd.DataFrame, zone: str | None) -> Meter:
     table = table.set_index("time") if "time" in table else table
     if not isinstance(table.index, pd.DatetimeIndex) or table.index.hasnans:
         raise ValueError("needs a time for every row, as its index or in a column `time`")

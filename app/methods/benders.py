@@ -20,7 +20,7 @@ class Benders(Central):
     def roles(self, futures: Futures) -> dict[str, range]:
         return benders_roles(len(futures.names))
 
-    def decide(self, span: Span, worth: Worth | None) -> Decision:
+    def decide(self, span: Span, worth: Worth | None, level: float | None = None) -> Decision:
         decision = super().decide(span, worth)
         return with_bounds(decision) if self.futures is None else decision
 

@@ -14,8 +14,8 @@ from parkwatt.coordinator.scenarios import Panel
 from parkwatt.day_ahead import TABLE, DayAhead, first_stage_rows
 from parkwatt.method import Method
 from parkwatt.protocols.measurements import Measure
-from parkwatt.protocols.messages import Hello, Introduction, Span, Worth
-from parkwatt.protocols.stages import Carry, OpenScenarios
+from parkwatt.protocols.messages import Carry, Hello, Introduction, Span, Worth
+from parkwatt.protocols.stages import OpenScenarios
 from parkwatt.protocols.transport import Seat, Transport
 from parkwatt.protocols.wire import Message
 from parkwatt.scenarios.futures import futures_of
@@ -62,18 +62,29 @@ class Central(Method):
         if self.futures is None:
             super().restore(span, states)
         else:
+            self.start_from(states)
+
+    def start_from(self, states: Sequence[bytes | None]) -> None:
+        if self.futures is None:
+            super().start_from(states)
+        elif states[0]:
             self.carried = [Carry(states[0])]
 
-    def measure(self, messages: Sequence[Measure]) -> list[Introduction]:
-        return self._ask_all(self.exchange.transport, messages[0])
+    def carry_out(self, decision: Decision) -> None:
+        if self.futures is None:
+            super().carry_out(decision)
+        else:
+            self.start_from([decision.branches[0].outcomes[0].state])
 
-    def decide(self, span: Span, worth: Worth | None) -> Decision:
+    def measure(self, messages: Sequence[Measure]) -> list[Introduction]:
+        return self._ask_all(self.exchange.transport, messages[0]) if self.futures else super().measure(messages)
+
+    def decide(self, span: Span, worth: Worth | None, level: float | None = None) -> Decision:
         held = self.day_ahead.over(span) if self.day_ahead else []
         if self.futures is None:
             decision = decide_centrally(self.exchange, span, worth, self.job.options.gap, held)
         else:
             decision = self.over_scenarios(OpenScenarios(span, worth, held, []))
-            self.carried = [Carry(decision.branches[0].outcomes[0].state)]
         figures: dict[str, object] = {}
         if self.futures is not None and span.plan and self.job.case.uncertainty and self.job.case.uncertainty.risk:
             costs = np.array([branch.outcomes[0].cost.sum() for branch in decision.branches])

@@ -26,16 +26,25 @@ class Prices(Method):
         return seat_agents(self.job, self.name, PriceRule.kinds[self.name].serves)
 
     def meet(self, transport: Transport, span: Span) -> list[Introduction]:
-        introductions, options = super().meet(transport, span), self.job.options
-        rule = PriceRule.kinds[self.name](self.exchange)
-        self.loop = FastLoop(rule, self.job.hours, options.tolerance, options.max_rounds, self._observe)
+        introductions = super().meet(transport, span)
+        self.loop, self.step = self._new_loop(), -1
         return introductions
 
-    def decide(self, span: Span, worth: Worth | None) -> Decision:
-        self.rounds, self.before = 0, copy(self.exchange.transport.traffic)
-        self.iterates: list[dict[str, object]] = []
-        decision = self.loop.decide(span, worth)
+    def decide(self, span: Span, worth: Worth | None, level: float | None = None) -> Decision:
+        if span.start != self.step:  # a window may be decided several times
+            self.step, self.rounds, self.before = span.start, 0, copy(self.exchange.transport.traffic)
+            self.iterates: list[dict[str, object]] = []
+        usual = self.exchange.price
+        try:
+            self.exchange.price = level or usual
+            decision = (self.loop if level is None else self._new_loop()).decide(span, worth)
+        finally:
+            self.exchange.price = usual
         return replace(decision, tables={"iterates": self.iterates}) if self.job.options.iterates else decision
+
+    def _new_loop(self) -> FastLoop:
+        rule, options = PriceRule.kinds[self.name](self.exchange), self.job.options
+        return FastLoop(rule, self.job.hours, options.tolerance, options.max_rounds, options.gap, self._observe)
 
     def _observe(self, iterate: Iterate) -> None:
         self.rounds += 1

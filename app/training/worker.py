@@ -3,14 +3,17 @@
 from dataclasses import dataclass, replace
 from functools import partial
 
+import msgspec
 import numpy as np
 
 from parkwatt.agents.fleet import Holdings
 from parkwatt.agents.futures import Futures
 from parkwatt.agents.host import Host
 from parkwatt.coordinator.central import decide_centrally
+from parkwatt.coordinator.decision import Decision
 from parkwatt.coordinator.exchange import Exchange
 from parkwatt.coordinator.learning.knowledge import Knowledge
+from parkwatt.coordinator.posing import decide_window
 from parkwatt.coordinator.slow import Outlook, StorageRule
 from parkwatt.coordinator.worth.spar import Spar
 from parkwatt.protocols.inline import InlineTransport
@@ -26,6 +29,11 @@ def seated(holdings: Holdings, span: Span) -> tuple[InlineTransport, Introductio
     transport.start([Seat("park", partial(Host, holdings))])
     (hello,) = transport.exchange({0: [Hello(span)]})
     return transport, hello
+
+
+def _decided(exchange: Exchange, span: Span, worth: Worth) -> Decision:
+    span = msgspec.structs.replace(span, form=exchange.form)
+    return decide_window(span, lambda posed, _: decide_centrally(exchange, posed, worth), exchange.start_from, True)
 
 
 @dataclass
@@ -73,10 +81,11 @@ class Worker:
             worth = rule.offer(step + span.steps)
             if policy.closed and step + span.steps == end:
                 worth = Worth(0 * worth.high, 0 * worth.low)
-            decision = decide_centrally(exchange, span, worth)
+            decision = _decided(exchange, span, worth)
             (branch,) = decision.branches
+            exchange.carry_out(branch.outcomes)
             (outcome,) = branch.outcomes
-            rule.observe(step, branch.prices[:, 0], outcome.stores)
+            rule.observe(step, branch.prices[:, 0] if decision.converged else None, outcome.stores)
             cost, stored = cost + outcome.cost.sum(), stored + outcome.stored
             inaccurate += not decision.converged
             prices.append(branch.prices[hello.stores.market, 0])

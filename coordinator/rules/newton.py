@@ -1,6 +1,8 @@
 """A primal-dual interior-point method whose iterate stays with the agents; the coordinator solves only for prices."""
 
+import itertools
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,6 +22,9 @@ BREACH = 1e-7  # what the agents' own audit lets pass, with room to spare
 NEARLY = 1e3  # within this factor of the target, the next round is likely the last
 BOLD_ROUNDS, CAREFUL_ROUNDS = 60, 240
 RUNAWAY = 1e10  # prices this far above the usual mean that the park is infeasible, or nearly
+NUDGE = 1e-6  # of a market's size: the supply that takes a price to the end of its range
+LOOSE = 30  # a price that a market's whole size would move by this many times itself may lie in a range
+LEAST_PRICE_ROUNDS = 25
 
 
 class Newton(PriceRule):
@@ -41,14 +46,51 @@ class Newton(PriceRule):
         self.warm = False
         self.clearing: Clearing | None = None
         self.last_resort = Admm(exchange)
+        self.descent: Iterator[Iterate] | None = None  # the steps that are under way
+        self.nudge: Array | float = 0.0  # the slope of a made-up supply, by market and step
+
+    def forget(self) -> None:
+        self.warm = False
+        self.last_resort.forget()
+
+    def least_prices(self, iterate: Iterate) -> Iterator[Iterate]:
+        """Where nobody responds to a price, a slight supply in proportion to it draws it as near zero as it can go."""
+        exchange, clearing, prices = self.exchange, self.clearing, iterate.prices
+        if self.descent is None or clearing is None or not clearing.factorised:
+            return
+        level, sizes = exchange.price_level(prices, iterate.taken), exchange.sizes[exchange.markets, None]
+        wanted = (np.abs(prices) > self.target * level) & (np.arange(prices.shape[1]) < exchange.span.carry)
+        demand = wanted * np.sign(prices) * sizes
+        before = np.abs(clearing.of_markets(clearing.response(demand)))
+        clearing.solve(self.replies, DAMPING * self.volume[:, None] / level)
+        moved = np.abs(clearing.of_markets(clearing.response(demand)))
+        # As the barrier falls, a price that someone sets grows firmer, and one in a range looser.
+        loose = wanted & (
+            moved > np.minimum(np.maximum(1.5 * before, level / LOOSE), LOOSE * np.maximum(np.abs(prices), level))
+        )
+        if not loose.any():
+            return
+        nudge = loose * NUDGE * sizes / np.maximum(np.abs(prices), level)
+        self.nudge = nudge
+        for later in itertools.islice(self.descent, LEAST_PRICE_ROUNDS):
+            resting = (
+                np.abs(later.prices - prices)[loose].max() < self.target * level and self.barrier < 1e-2 * NUDGE * level
+            )
+            prices = later.prices
+            yield later if resting else replace(later, error=np.inf)
 
     def rounds(self, prices: Array) -> Iterator[Iterate]:
         self.level = max(self.latest_level, 0.7 * self.level)
-        warm, self.warm, volume = self.warm, True, self.volume
-        yield from self._descend(prices, volume, warm, careful=False)
-        yield from self._descend(prices, volume, warm=False, careful=True)
-        self.warm, self.volume = False, volume
-        for iterate in self.last_resort.rounds(prices):
+        warm, self.warm, volume, self.nudge = self.warm, True, self.volume, 0.0
+        self.descent = self._descend(prices, volume, warm, careful=False)
+        yield from self.descent
+        if self.hurried and warm:
+            self.descent = self._descend(prices, volume, False, careful=False)
+            yield from self.descent
+        self.descent = self._descend(prices, volume, warm=False, careful=True)
+        yield from self.descent
+        self.warm, self.volume, self.descent = False, volume, None
+        for iterate in self.last_resort.rounds(prices) if not self.hurried else ():
             self.last_resort.target = self.target
             yield iterate
 
@@ -62,17 +104,20 @@ class Newton(PriceRule):
         iterate, _ = self._iterate(prices, replies)
         yield iterate
         for _ in range(CAREFUL_ROUNDS // 2 if careful else BOLD_ROUNDS):
-            aim, lean = clearing.solve(replies, DAMPING * volume / level)
+            aim, lean = clearing.solve(replies, DAMPING * volume[:, None] / level + self.nudge)
             weight = sum(reply.weight for reply in replies) or 1.0
             barrier = sum(reply.gap for reply in replies) / weight
             barrier *= centring if barrier > SMALL * level else max(centring, 0.3)
             move, aimed = aim + barrier * lean, prices + clearing.of_markets(aim)
+            if np.any(self.nudge):
+                move -= clearing.response(self.nudge * prices)
             if not np.abs(clearing.of_markets(move)).max(initial=barrier) < RUNAWAY * self.level:
                 return
             level = min(exchange.price_level(aimed, iterate.taken), 1e3 * self.level)
             step = Advance(aim, move, barrier, level, 0.0 if careful else None)
             replies = self._advance(clearing, step, aimed if closing else None)
             iterate, distance = self._iterate(aimed, replies)
+            self.barrier = barrier
             if distance < 1e-2:
                 self.volume = np.maximum(iterate.taken.max(axis=1), exchange.power)
                 self.latest_level = level
@@ -99,6 +144,7 @@ class Newton(PriceRule):
 
     def _iterate(self, prices: Array, replies: Sequence[Sensitivity]) -> tuple[Iterate, float]:
         """The agents' trial, and its distance from the end if their own equations are let off."""
+        self.replies = replies
         exchange, trials = self.exchange, [reply.trial for reply in replies]
         net, taken = exchange.total(trial.net for trial in trials), exchange.total(trial.taken for trial in trials)
         breach = float(np.max([trial.breach for trial in trials]))

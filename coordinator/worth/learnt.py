@@ -111,10 +111,16 @@ class Learnt(Spar):
             self._swept = memory["planned"][0], table[: 2 * self.slots]
         return self._swept[1]
 
+    def _since_planned(self, step: int) -> int:
+        """In steps of the local clock, which may have changed on the way."""
+        planned, hours = int(self.memory["planned"][0]), self.outlook.hour_of_week
+        changed = (hours[step] - hours[planned] - (step - planned) * self.outlook.hours + 12) % 24 - 12
+        return max(step - planned + round(changed / self.outlook.hours), 0)
+
     def _trading(self, step: int) -> Array:
         memory = self.memory
         spread, persistence = memory["deviations"]
-        now, ahead = (int(each - memory["planned"][0]) for each in (memory["now"][0], step))
+        now, ahead = (self._since_planned(int(each)) for each in (memory["now"][0], step))
         deviation = (memory["latest"] - memory["usual"][:, now]) * persistence ** (ahead - now)
         ahead = min(ahead, self.slots + ahead % self.slots)  # a longer horizon has the same time of the second day
         terms = Terms(*memory["planned_terms"][:, :, ahead % self.slots])

@@ -53,7 +53,7 @@ class Spar(StorageRule):
         edges = _tilt(slopes)[:, None] * (0.5 - np.arange(slopes.shape[1] + 1) / slopes.shape[1])
         return Worth(slopes + edges[:, :-1], slopes + edges[:, 1:])
 
-    def observe(self, step: int, prices: Array, stores: StoreReport) -> Array:
+    def observe(self, step: int, prices: Array | None, stores: StoreReport) -> Array:
         self._began = self.stores.share
         return super().observe(step, prices, stores)
 

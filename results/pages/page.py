@@ -10,8 +10,7 @@ from typing import Any, ClassVar
 import jinja2
 import msgspec
 
-from ...protocols.errors import InputError
-from ..folder import replace_file
+from ..folder import replace_file, unwritable
 
 FOLDER = Path(__file__).parent
 
@@ -97,7 +96,7 @@ class Page:
         try:
             replace_file(path, text.encode())
         except OSError as error:
-            raise InputError(f"{path}: cannot write there: {error.strerror}") from None
+            raise unwritable(path, error) from None
         return path
 
 

@@ -1,0 +1,71 @@
+"""Where a whole range of duals is right, the ones nearest zero.
+
+With the solution x held, the reduced costs are r = cost'(x) − Aᵀy. Any y is as right as the solver's if r stays 0 for
+a variable between its limits and keeps its sign for one on a limit, and the dual of a slack row stays 0.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
+
+from ...protocols.wire import Array
+from ..program import Program, Scaled, Solution, entry_rows
+from . import highs
+
+ON_LIMIT = 1e-7  # of a variable's or a row's size
+
+
+def nearest_zero(program: Program, scale: Array, solution: Solution, prices: Array, held: Array) -> Solution:
+    """The solution with the least Σ |dual| over the rows `prices`. The columns `held` were not free to move."""
+    scaled = Scaled(program, scale)
+    program, x, y = scaled.program, solution.x / scale, solution.duals * scaled.rows / scaled.money
+    matrix, reduced = program.matrix, program.quadratic * x + program.linear - program.matrix.T @ y
+    at_lower, at_upper = (held | (room < ON_LIMIT) for room in (x - program.lower, program.upper - x))
+    if program.cones is not None:  # their duals are not known, so they stay as they are
+        at_lower[program.cones.matrix.indices] = at_upper[program.cones.matrix.indices] = False
+    equal = program.low == program.high
+    loose = _undetermined(matrix, equal | (matrix @ x - program.low < ON_LIMIT), ~(at_lower | at_upper))
+    prices = prices[loose[prices]]
+    if not (np.abs(y[prices]) > ON_LIMIT).any():
+        return solution
+
+    # The unknowns are each loose dual's change, then the size of each price.
+    rows, count = np.flatnonzero(loose), len(prices)
+    block = sp.csr_array(matrix[rows].T)
+    columns = np.flatnonzero((np.diff(block.indptr) > 0) & ~(at_lower & at_upper))
+    picked, one = sp.eye_array(len(rows), format="csr")[np.searchsorted(rows, prices)], sp.eye_array(count)
+    weights, endless = scaled.rows[prices].min() / scaled.rows[prices], np.full(count, np.inf)
+    face = Program(
+        quadratic=np.zeros(len(rows) + count),
+        linear=np.r_[np.zeros(len(rows)), weights.clip(min=1e-6)],
+        lower=np.r_[np.where(equal, -np.inf, -y.clip(min=0))[rows], np.zeros(count)],
+        upper=np.full(len(rows) + count, np.inf),
+        matrix=sp.block_array([[block[columns], None], [-picked, one], [picked, one]], format="csr"),
+        low=np.r_[np.where(at_lower, -np.inf, np.minimum(reduced, 0) * at_upper)[columns], y[prices], -y[prices]],
+        high=np.r_[np.where(at_upper, np.inf, np.maximum(reduced, 0) * at_lower)[columns], endless, endless],
+    )
+    if (found := highs.solve(face)).status != "optimal":
+        return solution
+    y[rows] += found.x[: len(rows)]
+    return replace(solution, duals=y * scaled.money / scaled.rows)
+
+
+def _undetermined(matrix: sp.csr_array, active: Array, between: Array) -> Array:
+    """The active rows whose duals the variables `between` their limits may leave open.
+
+    Each such variable is one equation on the duals. One that is in a single open row settles that row. Of what is then
+    left, a connected piece is settled if each of its rows can be matched with an equation of its own.
+    """
+    used = (matrix.data != 0) & between[matrix.indices]
+    rows, columns, loose = entry_rows(matrix)[used], matrix.indices[used], active.copy()
+    for _ in range(3):
+        rows, columns = rows[loose[rows]], columns[loose[rows]]
+        loose[rows[np.bincount(columns, minlength=1)[columns] == 1]] = False
+    rows, columns = rows[loose[rows]], columns[loose[rows]]
+    if not len(rows):
+        return loose
+    links = sp.csr_array((np.ones(len(rows)), (rows, columns)), matrix.shape)
+    piece = connected_components(links @ links.T, directed=False)[1]
+    return loose & np.isin(piece, piece[loose & (maximum_bipartite_matching(links, "column") < 0)])

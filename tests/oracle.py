@@ -1,0 +1,181 @@
+"""Hostile parks, and their optimum by a mixed-integer model that shares no code with parkwatt."""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+NEVER = 1e8
+
+
+def hostile_park(seed, steps):
+    """Hubs up to 100,000 times apart in size, each with a heat market, and often with no way to be rid of heat."""
+    random = np.random.default_rng([seed, steps])
+    series, agents, markets = {}, {}, {"bus": "power", "gas": "gas"}
+    unit = str(random.choice(["kW", "MW"]))
+    size, money = (1000 * 10 ** random.uniform(0, 2), 0.1) if unit == "kW" else (10 ** random.uniform(0, 2), 100.0)
+
+    def chance(share):
+        return random.random() < share
+
+    def between(low, high, scale=1.0):
+        return float(random.uniform(low, high) * scale)
+
+    def named(values):
+        series[name := f"s{len(series)}"] = {"values": np.asarray(values, float).tolist()}
+        return name
+
+    def own(owner, name, **device):
+        agents.setdefault(owner, {"devices": {}})["devices"][name] = device
+
+    def store(owner, name, market, scale):
+        capacity, rate = between(0.5, 4, scale), between(0.3, 2, scale)
+        least = between(0.1, 0.3, capacity) if chance(0.3) else 0.0
+        initial = float(random.choice([least, capacity, between(least, capacity)]))
+        limits = {"capacity": capacity, "minimum": least, "initial": initial, "charge_max": rate, "discharge_max": rate}
+        losses = {"charge_efficiency": between(0.8, 1), "discharge_efficiency": between(0.8, 1)}
+        losses["loss_per_hour"] = between(0, 0.02) if chance(0.5) else 0.0
+        own(owner, name, type="storage", market=market, **limits, **losses)
+
+    def penalty():
+        return {"unserved_price": float(random.choice([50 * money, 1e9, 1e12]))} if chance(0.4) else {}
+
+    buy = random.uniform(0.5, 1.5, steps) * money
+    buy[random.random(steps) < random.choice([0, 0.15])] = 30 * money
+    negative = random.random(steps) < random.choice([0, 0.25])
+    buy[negative] = -random.uniform(0.1, 1, negative.sum()) * money
+    sell = buy * 0.6 if chance(0.7) else np.full(steps, between(0.3, 0.9, money))
+    demand = random.uniform(0.3, 1.5, steps) * size
+    supply = {"type": "grid", "market": "bus", "buy_price": named(buy), "sell_price": named(sell)}
+    supply["export_max"] = float(random.choice([0, size, 1e9]))
+    if chance(0.6):  # no limit to speak of, an ample one, or one that the peak just meets or just misses
+        tight = demand.max() * (1 + float(random.choice([-1e-3, -1e-4, 0, 1e-4])))
+        supply["import_max"] = float(random.choice([1e9, 1e12, 3 * size, tight]))
+    own("utility", "supply", **supply)
+    own("utility", "gas", type="grid", market="gas", buy_price=between(0.3, 0.5, money))
+    own("anchor", "line", type="load", market="bus", demand=named(demand), **penalty())
+    if chance(0.4):
+        own("anchor", "roof", type="renewable", market="bus", available=named(random.uniform(0, 2, steps) * size))
+    if chance(0.5):
+        store("cells", "cells", "bus", size * 10 ** -random.choice([0, 0, 2, 5.0]))
+    for hub in range(random.integers(1, 3)):
+        scale, heat, owner = size * 10 ** -random.choice([0, 0, 0, 1, 3, 5.0]), f"heat{hub}", f"hub{hub}"
+        markets[heat], warmth = "heat", random.uniform(0.1, 1, steps) * scale
+        ports = {"fuel": "gas", "heat": heat}
+        shares = {"power_efficiency": between(0.3, 0.42), "heat_efficiency": between(0.4, 0.5)}
+        own(owner, "chp", type="chp", **ports, power="bus", **shares, fuel_max=between(2, 5, scale))
+        if chance(0.6):
+            own(owner, "boiler", type="boiler", **ports, efficiency=0.9, heat_max=float(random.choice([scale, 1e9])))
+        if chance(0.3):
+            own(owner, "pump", type="heat_pump", power="bus", heat=heat, cop=3.0, heat_max=between(0.3, 2, scale))
+        if chance(0.25):
+            own(owner, "vent", type="vent", market=heat, max=2 * scale)
+        if chance(0.85):
+            store(owner if chance(0.5) else f"tank{hub}", "tank", heat, scale)
+        own(f"works{hub}", "halls", type="load", market=heat, demand=named(warmth), **penalty())
+    time = {"start": "2025-01-06 00:00", "step": "1h", "steps": steps}
+    return {"unit": unit, "time": time, "series": series, "markets": markets, "agents": agents}
+
+
+class Model:
+    """Columns and rows come a step at a time. Each column is in units of its own limit."""
+
+    def __init__(self, steps):
+        self.steps, self.low, self.high, self.cost, self.whole, self.rows = steps, [], [], [], [], []
+
+    def flow(self, high, low=0.0, cost=0.0, whole=False):
+        for values, given in ((self.low, low), (self.high, high), (self.cost, cost), (self.whole, whole)):
+            values.extend(np.broadcast_to(given, self.steps))
+        return np.arange(len(self.low) - self.steps, len(self.low))
+
+    def hold(self, terms, low, high):
+        low, high = np.broadcast_to(low, self.steps), np.broadcast_to(high, self.steps)
+        for t in range(self.steps):
+            row = [(columns[t], np.broadcast_to(factor, self.steps)[t]) for columns, factor in terms]
+            self.rows.append((row, low[t], high[t]))
+
+    def either(self, one, other):
+        side, most = self.flow(1, whole=True), np.array(self.high)
+        self.hold([(one, 1), (side, -most[one])], -np.inf, 0)
+        self.hold([(other, 1), (side, most[other])], -np.inf, most[other])
+
+    def least(self, cost, rows=()):
+        """The least cost and its solution, or None if there is none."""
+        rows = [*self.rows, *rows]
+        unit = np.where(np.array(self.high) > 0, self.high, 1.0)
+        entries = [(n, column, factor * unit[column]) for n, row in enumerate(rows) for column, factor in row[0]]
+        n, columns, data = zip(*entries, strict=True)
+        matrix = sp.csr_array((data, (n, columns)), (len(rows), len(unit)))
+        sizes = abs(matrix).max(axis=1).toarray().clip(min=1e-30) / 1e3
+        limits = LinearConstraint(
+            matrix / sizes[:, None], *(np.array([row[side] for row in rows]) / sizes for side in (1, 2))
+        )
+        money = np.abs(cost * unit).max() / 1e6 or 1.0
+        bounds, options = Bounds(self.low / unit, self.high / unit), {"mip_rel_gap": 1e-7}
+        found = milp(cost * unit / money, constraints=limits, integrality=self.whole, bounds=bounds, options=options)
+        assert found.status in (0, 2), found.message
+        return None if found.status else (found.fun * money, found.x * unit)
+
+
+def optimum(case):
+    """The cost of the best plan of hourly steps, or None if no plan is feasible."""
+    steps = case["time"]["steps"]
+    model, taken, given = Model(steps), {market: [] for market in case["markets"]}, dict.fromkeys(case["markets"], 0.0)
+    devices = [device for agent in case["agents"].values() for device in agent["devices"].values()]
+
+    def value(device, key, otherwise=0.0):
+        own = device.get(key, otherwise)
+        return np.array(case["series"][own]["values"]) if isinstance(own, str) else own
+
+    def ample(market):
+        """More than can be traded there."""
+        keys = ("demand", "available", "charge_max", "fuel_max", "heat_max", "max")
+        there = [d for d in devices if market in d.values() or market == "gas"]
+        return 2 * sum(size for d in there for key in keys if (size := np.max(value(d, key))) < NEVER)
+
+    for d in devices:
+        if d["type"] == "grid":
+            most = ample(d["market"])
+            bought = model.flow(min(d.get("import_max", np.inf), most), cost=value(d, "buy_price"))
+            sold = model.flow(min(d.get("export_max", 0), most), cost=-value(d, "sell_price"))
+            model.either(bought, sold)
+            taken[d["market"]] += [(bought, -1), (sold, 1)]
+        elif d["type"] == "load":
+            given[d["market"]] -= value(d, "demand")
+            if "unserved_price" in d:
+                taken[d["market"]].append((model.flow(value(d, "demand"), cost=d["unserved_price"]), -1))
+        elif d["type"] in ("renewable", "vent"):
+            sign, key = (1, "max") if d["type"] == "vent" else (-1, "available")
+            taken[d["market"]].append((model.flow(value(d, key)), sign))
+        elif d["type"] == "chp":
+            fuel = model.flow(d["fuel_max"])
+            for port, factor in (("fuel", 1), ("power", -d["power_efficiency"]), ("heat", -d["heat_efficiency"])):
+                taken[d[port]].append((fuel, factor))
+        elif d["type"] in ("boiler", "heat_pump"):
+            heat = model.flow(min(d["heat_max"], ample(d["heat"])))
+            taken[d["heat"]].append((heat, -1))
+            taken[d.get("fuel") or d["power"]].append((heat, 1 / (d.get("efficiency") or d["cop"])))
+        else:
+            charge, discharge = model.flow(d["charge_max"]), model.flow(d["discharge_max"])
+            level = model.flow(d["capacity"], np.r_[np.full(steps - 1, d["minimum"]), d["initial"]])
+            first, keep = np.arange(steps) == 0, 1 - d["loss_per_hour"]
+            terms = [(level, 1), (np.roll(level, 1), -keep * ~first)]
+            terms += [(charge, -d["charge_efficiency"]), (discharge, 1 / d["discharge_efficiency"])]
+            model.hold(terms, keep * d["initial"] * first, keep * d["initial"] * first)
+            model.either(charge, discharge)
+            taken[d["market"]] += [(charge, 1), (discharge, -1)]
+    for market, terms in taken.items():
+        model.hold(terms, given[market], given[market])
+
+    # A penalty that means "never" comes first, and all else only among the plans that pay the least of it.
+    cost = np.array(model.cost)
+    huge, paid, rows = cost * (cost >= NEVER), 0.0, []
+    if huge.any():
+        if (found := model.least(huge)) is None:
+            return None
+        paid = found[0] if (found[1] > 1e-9 * np.array(model.high))[huge > 0].any() else 0.0
+        if paid:
+            rows = [([(column, huge[column]) for column in np.flatnonzero(huge)], -np.inf, paid * (1 + 1e-6))]
+        else:
+            model.high = list(np.where(huge > 0, 0, model.high))
+    found = model.least(cost - huge, rows)
+    return None if found is None else paid + found[0]
