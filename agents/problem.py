@@ -109,6 +109,7 @@ class Problem:
             markets = replace(self.posed, matrix=summed @ self.pairs.matrix, low=low, high=high)
         program, least, most = narrowing.narrowed(layout, self.posed, self.choices, markets)
         self.program = self._unfixed = self._with_choices(program)
+        self._usual_scale = self._scale(self.power)
         return Range(*((ends + given).reshape(shape) if left else ends for ends in (least, most)))
 
     def unbalanced(self) -> Program:
@@ -194,8 +195,8 @@ class Problem:
         """A typical power: the largest demand on a market, or where there is none the median limit."""
         demand = np.bincount(self.layout.port_market, self.given).max(initial=0)
         limits = self.ranges(self.takes)
-        limits = limits[(limits < NEVER) & (limits > 0)]
-        middle = float(np.quantile(limits, 0.5, method="lower")) if len(limits) else 0.0
+        limits = np.sort(limits[(limits < NEVER) & (limits > 0)])
+        middle = float(limits[(len(limits) - 1) // 2]) if len(limits) else 0.0
         return float(max(demand, min(middle, 100 * demand)) if demand > 0 else middle) or 1.0
 
     @property
@@ -208,7 +209,13 @@ class Problem:
 
     def scale(self, power: float | Array | None = None) -> Array:
         """Each variable's typical size: its own limit, but not above `power`, nor very far below."""
-        power = self.power if power is None else power
+        return self._usual_scale if power is None else self._scale(power)
+
+    @cached_property
+    def _usual_scale(self) -> Array:
+        return self._scale(self.power)
+
+    def _scale(self, power: float | Array) -> Array:
         limit = np.maximum(np.abs(self.program.lower), np.abs(self.program.upper))
         sized = np.where(limit > 0, np.minimum(np.maximum(limit, SMALLEST * power), power), power)
         return np.where(self.layout.scale > 0, self.layout.scale, sized)

@@ -59,13 +59,14 @@ class Ramped(Costed):
         move = cp.multiply(window.derive(limited), quantity) - window.earlier(quantity, before)
         low, most = window.limits(quantity)
         window.cap(quantity, window.derive(lambda d: _in_time(d, low, most, least)))
-        rise, fall = window.hours * self.ramp, window.derive(lambda d: d.hours * d.ramp + _tripped(d, most(d)))
+        # It stops from the least load of the step before, which an outage in this step does not lower.
+        drop = window.derive(lambda d: (_least_before(d, least(d)) - d.hours * d.ramp).clip(min=0) if least else 0)
+        rise = window.hours * self.ramp
+        fall = window.derive(lambda d: d.hours * d.ramp + _tripped(d, np.maximum(most(d), d[drop])))
         if on is not None and least is not None:
             jump = window.derive(lambda d: (least(d) - d.hours * d.ramp).clip(min=0))
             rise = rise + window.derive(lambda d: d[jump] * (1 - d.running * window.first))
             rise = rise - cp.multiply(jump, window.earlier(on))
-            # It stops from the least load of the step before, which an outage in this step does not lower.
-            drop = window.derive(lambda d: (_least_before(d, least(d)) - d.hours * d.ramp).clip(min=0))
             fall = fall + cp.multiply(drop, 1 - on)
             model = replace(model, state={**model.state, "least": window.derive(least)})
         return replace(

@@ -110,6 +110,8 @@ def _tidied(problem: Problem, x: Array) -> Array:
 
 def _netted(problem: Problem, answered: Array) -> Array:
     (one, other), x = problem.layout.exclusive, answered.copy()
+    if not len(one):
+        return x
     overlap, lost = np.minimum(x[one], x[other]), np.zeros(len(x))
     np.maximum.at(lost, np.concatenate([one, other]), np.concatenate([overlap, overlap]))
     return x - lost
@@ -118,6 +120,8 @@ def _netted(problem: Problem, answered: Array) -> Array:
 def _choices(problem: Problem, answered: Array, x: Array, size: Array, excess: Array) -> Choices | None:
     """Netting opposite flows is enough unless they served a purpose: to burn energy, or to earn on a spread."""
     layout, program, (one, other) = problem.layout, problem.program, problem.layout.exclusive
+    if not len(one):
+        return None
     overlap, unit = np.minimum(answered[one], answered[other]), np.minimum(size[one], size[other])
     conflict = overlap > 1e-3 * OVERLAP_TOLERANCE * unit
     if conflict.any():

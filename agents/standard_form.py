@@ -91,6 +91,11 @@ class StandardForm:
         self.free = span > FIXED * typical
         self.size = np.where(self.free, np.minimum(span, typical), typical)
         self.weight = power * self.size / typical
+        if len(unequal):  # a slack stands for no more power than what moves it
+            moving = (self.weight * self.free)[program.matrix.indices] * (program.matrix.data != 0)
+            heaviest = np.zeros(len(program.low))
+            np.maximum.at(heaviest, entry_rows(program.matrix), moving)
+            self.weight[layout.size :] = np.where(heaviest > 0, heaviest, self.weight[: layout.size].min())[unequal]
         self.row_size = row_sizes(program.matrix, np.minimum(self.size[: layout.size], problem.scale()))
         if program.cones is not None:
             self.offset[arrangement.conic] = program.cones.offset

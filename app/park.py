@@ -157,12 +157,10 @@ class Park:
             Record.of(self.roster, span.start, branch.outcomes, branch.prices, branch.scenario, branch.probability)
             for branch in decision.branches
         ]
-        sizes, tolerance, above = (
-            self.method.exchange.sizes,
-            self.job.options.tolerance,
-            decision.objective - decision.lower_bound,
-        )
-        return records, judge(self.roster, records, sizes, tolerance, decision.converged, above, decision.size)
+        exchange, above = self.method.exchange, decision.objective - decision.lower_bound
+        above *= above > exchange.rounding * self.job.hours
+        tolerance = self.job.options.tolerance
+        return records, judge(self.roster, records, exchange.sizes, tolerance, decision.converged, above, decision.size)
 
     def standing(self) -> bytes:
         return freeze(

@@ -14,7 +14,6 @@ import numpy as np
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 
 from oracle import hostile_park, optimum
-
 from parks import findings
 
 

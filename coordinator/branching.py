@@ -57,8 +57,10 @@ def fix_messages(fixed: Fixed, owners: int) -> list[Fix]:
 class Branching:
     """`clear` solves a node. `spent` says that the budget is used up, given whether there is an answer yet."""
 
-    def __init__(self, clear: Callable[[Fixed], Node], gap: float, spent: Callable[[bool], bool]) -> None:
-        self._clear, self.gap, self._spent = clear, gap, spent
+    def __init__(
+        self, clear: Callable[[Fixed], Node], gap: float, spent: Callable[[bool], bool], rounding: float = 0.0
+    ) -> None:
+        self._clear, self.gap, self._spent, self.rounding = clear, gap, spent, rounding
         self.best: Node | None = None
         self.bound = -math.inf  # infinite once every way has been ruled out
         self._rises: dict[Key, list[tuple[float, float]]] = {}  # of the bound on each side, whenever it was branched on
@@ -84,7 +86,11 @@ class Branching:
 
     def _cutoff(self, gap: float) -> float:
         """A node with this bound has nothing to offer."""
-        return self.cost - 0.95 * gap * self.best.answer.size if self.best and self.best.answer else math.inf
+        return (
+            self.cost - 0.95 * max(gap * self.best.answer.size, self.rounding)
+            if self.best and self.best.answer
+            else math.inf
+        )
 
     def _done(self) -> bool:
         return self.bound >= self._cutoff(self.gap) or self._spent(self.best is not None)

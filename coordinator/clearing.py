@@ -64,6 +64,10 @@ class Clearing:
         lean = np.bincount(self._all_cells, np.concatenate([reply.lean for reply in replies]))
         return self._factor.solve(net), self._factor.solve(lean)
 
+    def excess_demand(self, replies: Sequence[Sensitivity]) -> Array:
+        """By market and step, if prices stayed as they are."""
+        return self.of_markets(np.bincount(self._all_cells, np.concatenate([reply.net for reply in replies])))
+
     def response(self, demand: Array) -> Array:
         """The change of prices that more demand, by market and step, would bring. It follows a `solve`."""
         assert self._factor is not None

@@ -11,7 +11,7 @@ from ..protocols.quotes import Bid, Closed, Closing, Quote, Smoothing
 from ..protocols.transport import Transport
 from ..protocols.wire import Array, Message, decode
 
-CEILING = 1e4  # times the typical price, and at least this: where penalties begin
+CEILING = 1e4  # times the typical price: where penalties begin
 REACH = 100  # times all of the park's limits together
 
 
@@ -50,12 +50,17 @@ class Exchange:
         self.price = typical_price(introductions)
         self.sizes = market_sizes(introductions, len(names), self.power)  # of all markets; they grow with trade
         extent = sum(hello.extent for hello in introductions)
-        self.form = Form(ceiling=CEILING * max(self.price, 1), reach=REACH * extent or np.inf)
+        self.form = Form(ceiling=CEILING * self.price, reach=REACH * extent or np.inf)
         self._latest: list[Outcome] = []  # the settlement that the hosts hold
 
     @property
     def idle(self) -> Array:
         return IDLE_SHARE * self.sizes[self.markets, None]
+
+    @property
+    def rounding(self) -> float:
+        """A cost per hour that is too small to tell from nothing, in a park of this size."""
+        return 1e-7 * self.price * float(self.sizes.max())
 
     def note_trade(self, taken: Array) -> None:
         self.sizes[self.markets] = np.maximum(self.sizes[self.markets], taken.max(axis=1))
@@ -92,7 +97,7 @@ class Exchange:
             prices = prices[traded]
         sizes = np.sort(np.abs(prices), axis=None)
         typical = max(sizes[len(sizes) // 2], 1e-2 * sizes[-1]) if len(sizes) else 0.0
-        return float(min(max(typical, 1e-3 * self.price), 100 * self.price))
+        return float(max(typical, 1e-3 * self.price))
 
     def distance(self, imbalance: Array, taken: Array, error: float) -> float:
         """What the tolerance applies to: the worst of an error and each market's relative imbalance."""

@@ -68,10 +68,18 @@ class FastLoop:
             exchange.open(reformed(span, tight=True), worth)
             exchange.narrow()
             self.rule.forget()
-            return clear({})
+            if (node := clear({})).bound > -math.inf:
+                return node
+            exchange.open(span, worth)  # the rule cannot clear that form
+            return root
 
         self.rule.hurried = True
-        search = Branching(clear, self.gap, lambda found: self.traffic.rounds + 6 >= (budget if found else end))
+        search = Branching(
+            clear,
+            self.gap,
+            lambda found: self.traffic.rounds + 6 >= (budget if found else end),
+            exchange.rounding * self.hours,
+        )
         search.run(root, tightened)
         if search.best is not None and search.best.answer is not None:
             return replace(search.best.answer, lower_bound=min(search.bound, search.cost), advice=LONGER)
@@ -81,8 +89,9 @@ class FastLoop:
 
     def _clear(self, fixed: Fixed, to_beat: float) -> tuple[Node, Decision]:
         """One run of the rule, and what comes of it."""
+        rounds = self.rule.rounds(self.prices)  # kept open, for the rule to go on to its least prices
         try:
-            iterate, outcomes, converged = self._settled(self.rule.rounds(self.prices))
+            iterate, outcomes, converged = self._settled(rounds)
         except InfeasibleError:
             self.rule.forget()
             raise
@@ -103,7 +112,7 @@ class FastLoop:
         """The bound is the dual function at these prices, less what the answers may be off their optimum."""
         objective, excess = sum(one.objective for one in outcomes), sum(one.excess for one in outcomes)
         dual = objective + float(np.vdot(iterate.prices, iterate.imbalance)) * self.hours
-        bound = min(dual - min(iterate.error, 1) * sum(one.turnover for one in outcomes), objective)
+        bound = min(dual - min(iterate.error / self.rule.caution, 1) * sum(one.turnover for one in outcomes), objective)
         branch = Branch(outcomes, self.exchange.all_prices(iterate.prices, outcomes))
         return Decision([branch], True, objective, bound, excess=excess, advice="a lower --tolerance would close it")
 

@@ -37,6 +37,7 @@ class PriceRule(ABC):
     def __init__(self, exchange: Exchange) -> None:
         self.exchange = exchange
         self.target = 0.0  # the relative imbalance and error at which the loop will stop; the loop sets it
+        self.caution = 1.0  # how many times its `error` overstates that of the prices
         self.hurried = False  # the loop is searching, and would rather lose this clearing than wait for it
 
     @abstractmethod

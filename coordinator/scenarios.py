@@ -44,7 +44,7 @@ class Panel:
         return replace(decision, converged=not conflicts, ahead=reply.ahead)
 
     def by_benders(self, before: Sequence[Message], window: OpenScenarios, search: Callable[[], Search]) -> Decision:
-        """Cuts see each either/or as free to run both ways. Where that matters, each node of a `Branching` is a search."""
+        """Cuts let each either/or run both ways. Where that matters, each node of a `Branching` is a search."""
         history: list[tuple[str, float, float]] = []
         searches: list[Search] = []
         posed = window
@@ -70,7 +70,7 @@ class Panel:
             searches[0].ask_master(Explain())
         branching = Branching(clear, self.gap, lambda _: len(searches) >= PASSES or not root.conflicts)
         branching.run(root, tightened)
-        first, best = searches[0], branching.best and branching.best.answer
+        first, best = searches[0], branching.best.answer if branching.best else None
         if best is not None:
             advice = "a higher --max-rounds would close it" if first.spent else EXTENSIVE
             best = replace(best, lower_bound=min(branching.bound, best.objective), advice=advice)
@@ -83,7 +83,7 @@ class Panel:
         return with_bounds(together, history, "together")
 
     def _dispatch(self, found: Search, window: OpenScenarios) -> tuple[Decision | None, list[Followed]]:
-        """A rolling run carries out a step that all scenarios share. So unless the first conflicts, it speaks for all."""
+        """A rolling run carries out a step that all scenarios share. Unless the first conflicts, it speaks for all."""
         assert found.best is not None
         duals = found.ask_master(Appraise(found.best))
         for every in (window.span.plan or found.start.relaxed, True):

@@ -22,6 +22,7 @@ class Smoothed(PriceRule):
         super().__init__(exchange)
         self.level = self.latest_level = exchange.price
         self.latest: Bid | None = None
+        self.caution = PRICE_ACCURACY
 
     def forget(self) -> None:
         self.level = self.latest_level = self.exchange.price
@@ -45,9 +46,11 @@ class Smoothed(PriceRule):
 
     def _volume(self) -> Array:
         exchange, bid = self.exchange, self.latest
+        own = 100 * exchange.sizes[exchange.markets]  # so that a small market is not lost among large ones
         if bid is None:
-            return np.maximum(exchange.demand, exchange.power)
+            return np.maximum(exchange.demand, np.minimum(exchange.power, own))
         traded = np.minimum(bid.taken, bid.taken - bid.net).mean(axis=1)
         # A market that is idle now may soon trade as much as the others.
         busy = traded[traded > exchange.power]
-        return np.maximum(traded, max(0.3 * exchange.power, 0.1 * float(np.median(busy)) if len(busy) else 0))
+        likely = max(0.3 * exchange.power, 0.1 * float(np.median(busy)) if len(busy) else 0)
+        return np.maximum(traded, np.minimum(likely, own))

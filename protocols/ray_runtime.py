@@ -98,6 +98,8 @@ def starting(ray: Any, settings: Mapping[str, str]) -> Iterator[None]:
     try:
         with environment(QUIET | ONE_THREAD | dict(settings)), unused, warnings.catch_warnings():
             warnings.simplefilter("ignore")
+            if "RAY_AUTH_MODE" in settings:  # this process has read the caller's mode already
+                ray._raylet.Config.initialize("")
             yield
     finally:
         if handler is not None and threading.current_thread() is threading.main_thread():

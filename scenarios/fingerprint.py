@@ -34,7 +34,7 @@ def first_fingerprint(job: Job) -> str:
         if not isinstance(value, BaseModel) or not isinstance(dumped, dict):
             return dumped
         fields = type(value).model_fields
-        ours = next((kind for kind in type(value).__mro__ if kind.__module__.startswith("parkwatt.")), BaseModel)
+        ours: Any = next((kind for kind in type(value).__mro__ if kind.__module__.startswith("parkwatt.")), BaseModel)
         old = [name for name in known.get(ours.__name__, ()) if name in fields]
         # A user's own fields always counted. A new one of ours counts once it is set, since the case has then changed.
         new = [

@@ -168,14 +168,12 @@ def optimum(case):
 
     # A penalty that means "never" comes first, and all else only among the plans that pay the least of it.
     cost = np.array(model.cost)
-    huge, paid, rows = cost * (cost >= NEVER), 0.0, []
-    if huge.any():
-        if (found := model.least(huge)) is None:
-            return None
-        paid = found[0] if (found[1] > 1e-9 * np.array(model.high))[huge > 0].any() else 0.0
-        if paid:
-            rows = [([(column, huge[column]) for column in np.flatnonzero(huge)], -np.inf, paid * (1 + 1e-6))]
-        else:
-            model.high = list(np.where(huge > 0, 0, model.high))
-    found = model.least(cost - huge, rows)
-    return None if found is None else paid + found[0]
+    huge = cost * (cost >= NEVER)
+    most, model.high = model.high, list(np.where(huge > 0, 0, model.high))
+    if (found := model.least(cost - huge)) is not None or not huge.any():
+        return found and found[0]
+    model.high = most
+    if (paid := model.least(huge)) is None:
+        return None
+    row = [(column, huge[column]) for column in np.flatnonzero(huge)], -np.inf, paid[0] * (1 + 1e-6)
+    return paid[0] + (model.least(cost - huge, [row]) or [0])[0]

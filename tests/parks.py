@@ -40,7 +40,7 @@ def park(steps=1, step="1h", unit="kW", series=None, **devices):
         device = dict(device)
         for key, value in device.items():
             if key in ("market", "from", "to", "fuel", "heat") or (key == "power" and isinstance(value, str)):
-                markets |= dict.fromkeys([value] if isinstance(value, str) else value, "power")
+                markets |= dict.fromkeys([value] if isinstance(value, str) else value, "energy")
             elif isinstance(value, list) and all(isinstance(item, int | float) for item in value):
                 series[f"{name}_{key}"], device[key] = {"values": value}, f"{name}_{key}"
         agents[name] = {"devices": {name: device}}

@@ -131,7 +131,7 @@ def _guess_unseen(d: Values) -> None:
     last = d.prices[:, 0, -1:]
     guess = last + SOONER * np.abs(last)
     d.keep("unseen", guess)
-    if not d.span.start and np.isnan(d.unseen).any() and (_room(d)[:, -1:] * _most(d)[:, :1]).any():
+    if not (d.span.start or d.span.plan) and np.isnan(d.unseen).any() and (_room(d)[:, -1:] * _most(d)[:, :1]).any():
         d.foresee("unseen", guess)
 
 

@@ -60,7 +60,8 @@ class Interior(Responder):
         x, margins = np.zeros((2, len(form.size)))
         warm = message.warm and self._recall(x, margins)
         inset, barrier = (INSET, WARM_BARRIER * level) if warm else (0.5, 0.5 * level)
-        inside = inset * form.size * form.free
+        dear = np.abs(form.linear) * form.size / (SCARCE * level * form.weight)  # a penalty starts near its cheap end
+        inside = inset * form.size * form.free / np.maximum(dear, 1) / np.where(dear > 1, SCARCE, 1)
         self.x = np.clip(x, form.lower + inside, form.upper - inside)
         self.bounds, self.cones = Bounds(form, self.x, margins, barrier, level), None
         self.prices = np.zeros(len(form.offset))

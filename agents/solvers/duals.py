@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
 
 from ...protocols.wire import Array
-from ..program import Program, Scaled, Solution, entry_rows
+from ..program import Program, Scaled, Solution, entry_rows, row_sizes
 from . import highs
 
 ON_LIMIT = 1e-7  # of a variable's or a row's size
@@ -19,17 +19,18 @@ ON_LIMIT = 1e-7  # of a variable's or a row's size
 
 def nearest_zero(program: Program, scale: Array, solution: Solution, prices: Array, held: Array) -> Solution:
     """The solution with the least Σ |dual| over the rows `prices`. The columns `held` were not free to move."""
-    scaled = Scaled(program, scale)
-    program, x, y = scaled.program, solution.x / scale, solution.duals * scaled.rows / scaled.money
-    matrix, reduced = program.matrix, program.quadratic * x + program.linear - program.matrix.T @ y
-    at_lower, at_upper = (held | (room < ON_LIMIT) for room in (x - program.lower, program.upper - x))
+    x, matrix = solution.x, program.matrix
+    at_lower, at_upper = (held | (room < ON_LIMIT * scale) for room in (x - program.lower, program.upper - x))
     if program.cones is not None:  # their duals are not known, so they stay as they are
         at_lower[program.cones.matrix.indices] = at_upper[program.cones.matrix.indices] = False
     equal = program.low == program.high
-    loose = _undetermined(matrix, equal | (matrix @ x - program.low < ON_LIMIT), ~(at_lower | at_upper))
-    prices = prices[loose[prices]]
-    if not (np.abs(y[prices]) > ON_LIMIT).any():
+    active = equal if equal.all() else equal | (matrix @ x - program.low < ON_LIMIT * row_sizes(matrix, scale))
+    loose = _undetermined(matrix, active, ~(at_lower | at_upper), prices)
+    if not len(prices := prices[loose[prices]]) or not solution.duals[prices].any():
         return solution
+    scaled = Scaled(program, scale)
+    program, x, y = scaled.program, x / scale, solution.duals * scaled.rows / scaled.money
+    matrix, reduced = program.matrix, program.quadratic * x + program.linear - program.matrix.T @ y
 
     # The unknowns are each loose dual's change, then the size of each price.
     rows, count = np.flatnonzero(loose), len(prices)
@@ -52,7 +53,7 @@ def nearest_zero(program: Program, scale: Array, solution: Solution, prices: Arr
     return replace(solution, duals=y * scaled.money / scaled.rows)
 
 
-def _undetermined(matrix: sp.csr_array, active: Array, between: Array) -> Array:
+def _undetermined(matrix: sp.csr_array, active: Array, between: Array, wanted: Array) -> Array:
     """The active rows whose duals the variables `between` their limits may leave open.
 
     Each such variable is one equation on the duals. One that is in a single open row settles that row. Of what is then
@@ -60,9 +61,11 @@ def _undetermined(matrix: sp.csr_array, active: Array, between: Array) -> Array:
     """
     used = (matrix.data != 0) & between[matrix.indices]
     rows, columns, loose = entry_rows(matrix)[used], matrix.indices[used], active.copy()
-    for _ in range(3):
+    for _ in range(6):
         rows, columns = rows[loose[rows]], columns[loose[rows]]
         loose[rows[np.bincount(columns, minlength=1)[columns] == 1]] = False
+        if not loose[wanted].any():
+            return loose
     rows, columns = rows[loose[rows]], columns[loose[rows]]
     if not len(rows):
         return loose

@@ -20,6 +20,7 @@ STATUS: dict[Any, Any] = {
 }
 LEAST_GAP = 1e-6  # absolute, in a scaled program
 TOLERANCE = 1e-9
+QP_ITERATIONS = 10_000
 # Where one program is solved again and again, these searches take most of the time, and find what branching would.
 LEAN = {
     **{f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "feasibility_jump", "root_reduced_cost")},
@@ -103,5 +104,5 @@ def solve_quadratic(program: Program) -> Solution:
     solver, squared = load(program), np.flatnonzero(program.quadratic).astype(np.int32)
     starts = np.searchsorted(squared, np.arange(len(program.linear) + 1)).astype(np.int32)
     solver.passHessian(len(program.linear), len(squared), 1, starts, squared, program.quadratic[squared])
-    solver.setOptionValue("qp_iteration_limit", 10_000)
+    solver.setOptionValue("qp_iteration_limit", QP_ITERATIONS)
     return run(solver)

@@ -56,7 +56,7 @@ def second_opinion(program: Program, found: Solution) -> Solution:
     else:  # the cones are too fine for tangents, so Clarabel's word stands
         return found
     if feasible.status != "optimal":
-        return feasible if feasible.status == "infeasible" else found
+        return replace(found, status="infeasible") if feasible.status == "infeasible" else found
     if program.cones is None and (second := highs.solve_quadratic(program)).status in ("optimal", "unbounded"):
         return second
     return found if found.status == "unbounded" else replace(found, status="inaccurate")

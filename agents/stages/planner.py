@@ -100,7 +100,7 @@ class Planner(Host):
 
         first = followed(None, None if problem.layout.integer[stages.split.second].any() else solution)
         if first is None or not first.conflicts:
-            return Followed(first, first and first.choices)
+            return Followed(first, first.choices if first else None)
         exact = followed(np.array(problem.layout.exclusive)[:, problem.choices])
         return Followed(None if exact is None or exact.conflicts else exact, first.choices)
 

@@ -22,7 +22,8 @@ BREACH = 1e-7  # what the agents' own audit lets pass, with room to spare
 NEARLY = 1e3  # within this factor of the target, the next round is likely the last
 BOLD_ROUNDS, CAREFUL_ROUNDS = 60, 240
 RUNAWAY = 1e10  # prices this far above the usual mean that the park is infeasible, or nearly
-NUDGE = 1e-6  # of a market's size: the supply that takes a price to the end of its range
+LEAP = 30  # times itself: how far a price may go in one step, on its way to a penalty
+NUDGE = 1e-4  # of a market's size: the supply that takes a price to the end of its range
 LOOSE = 30  # a price that a market's whole size would move by this many times itself may lie in a range
 LEAST_PRICE_ROUNDS = 25
 
@@ -58,7 +59,7 @@ class Newton(PriceRule):
         exchange, clearing, prices = self.exchange, self.clearing, iterate.prices
         if self.descent is None or clearing is None or not clearing.factorised:
             return
-        level, sizes = exchange.price_level(prices, iterate.taken), exchange.sizes[exchange.markets, None]
+        level, sizes = self._level(prices, iterate.taken), exchange.sizes[exchange.markets, None]
         wanted = (np.abs(prices) > self.target * level) & (np.arange(prices.shape[1]) < exchange.span.carry)
         demand = wanted * np.sign(prices) * sizes
         before = np.abs(clearing.of_markets(clearing.response(demand)))
@@ -82,6 +83,7 @@ class Newton(PriceRule):
     def rounds(self, prices: Array) -> Iterator[Iterate]:
         self.level = max(self.latest_level, 0.7 * self.level)
         warm, self.warm, volume, self.nudge = self.warm, True, self.volume, 0.0
+        self.caution = 1 if self.exchange.span.plan else PRICE_ACCURACY
         self.descent = self._descend(prices, volume, warm, careful=False)
         yield from self.descent
         if self.hurried and warm:
@@ -104,7 +106,13 @@ class Newton(PriceRule):
         iterate, _ = self._iterate(prices, replies)
         yield iterate
         for _ in range(CAREFUL_ROUNDS // 2 if careful else BOLD_ROUNDS):
-            aim, lean = clearing.solve(replies, DAMPING * volume[:, None] / level + self.nudge)
+            damping = DAMPING * volume[:, None] / np.maximum(np.abs(prices), level) + self.nudge
+            aim, lean = clearing.solve(replies, damping)
+            furthest = LEAP * np.maximum(np.abs(prices), level)
+            if (leaps := np.abs(clearing.of_markets(aim)) > furthest).any():
+                aim, lean = clearing.solve(
+                    replies, damping + leaps * np.abs(clearing.excess_demand(replies)) / furthest
+                )
             weight = sum(reply.weight for reply in replies) or 1.0
             barrier = sum(reply.gap for reply in replies) / weight
             barrier *= centring if barrier > SMALL * level else max(centring, 0.3)
@@ -113,7 +121,7 @@ class Newton(PriceRule):
                 move -= clearing.response(self.nudge * prices)
             if not np.abs(clearing.of_markets(move)).max(initial=barrier) < RUNAWAY * self.level:
                 return
-            level = min(exchange.price_level(aimed, iterate.taken), 1e3 * self.level)
+            level = level if np.any(self.nudge) else min(self._level(aimed, iterate.taken), 1e3 * self.level)
             step = Advance(aim, move, barrier, level, 0.0 if careful else None)
             replies = self._advance(clearing, step, aimed if closing else None)
             iterate, distance = self._iterate(aimed, replies)
@@ -148,8 +156,12 @@ class Newton(PriceRule):
         exchange, trials = self.exchange, [reply.trial for reply in replies]
         net, taken = exchange.total(trial.net for trial in trials), exchange.total(trial.taken for trial in trials)
         breach = float(np.max([trial.breach for trial in trials]))
-        level = exchange.price_level(prices, taken)
-        error = float(np.max([trial.error for trial in trials])) / level * (1 if exchange.span.plan else PRICE_ACCURACY)
+        level = self._level(prices, taken)
+        error = float(np.max([trial.error for trial in trials])) / level * self.caution
         error = float(np.max([error, breach]))
         distance = exchange.distance(net, taken, error)
         return Iterate(prices, net, taken, error if breach <= BREACH else np.inf), distance
+
+    def _level(self, prices: Array, taken: Array) -> float:
+        """Agents judge a scarce step by its own prices, so it need not blur all others."""
+        return min(self.exchange.price_level(prices, taken), 100 * self.exchange.price)

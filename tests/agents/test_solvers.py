@@ -5,7 +5,7 @@ from pytest import approx
 from parks import grid, load, park, run
 from parkwatt.agents import fleet
 from parkwatt.agents.program import Program
-from parkwatt.agents.solvers import clarabel, osqp
+from parkwatt.agents.solvers import clarabel, highs, osqp
 
 CURVED = park(3, a=grid(0, cost_quadratic=0.01), b=grid(0, cost_quadratic=0.02), load=load([30, 20, 10]))
 
@@ -23,6 +23,8 @@ def test_a_solver_stopped_by_its_limit_is_never_taken_as_optimal(monkeypatch):
     monkeypatch.setitem(osqp.SETTINGS, "max_iter", 1)
     assert run(CURVED, method="fista").summary["cost"] == approx(6 + 8 / 3 + 2 / 3, rel=1e-4)  # Clarabel steps in
     monkeypatch.setattr(clarabel, "ITERATIONS", 1)
+    assert run(CURVED, method="central").summary["cost"] == approx(6 + 8 / 3 + 2 / 3, rel=1e-4)  # and then HiGHS
+    monkeypatch.setattr(highs, "QP_ITERATIONS", 0)
     for method in ("fista", "central"):
         result = run(CURVED, method=method, max_rounds=30)
         assert result.summary["status"] == "not_converged"

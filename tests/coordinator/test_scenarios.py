@@ -153,7 +153,7 @@ def test_no_scenario_burns_energy_in_a_store(method):
     case = listed(park(grid=grid([0.1]), battery=lossy), grid_buy_price=[-0.1, 0.1])
     result = run(case, method=method, horizon="all")
     assert result.storage[["charge", "discharge"]].to_numpy() == approx(0)
-    assert (result.summary["objective"], result.summary["lower_bound"]) == approx((0, -0.19 / 2))
+    assert (result.summary["objective"], result.summary["lower_bound"]) == approx((0, 0))
 
 
 @both_methods
@@ -174,7 +174,7 @@ def test_with_integers_in_the_second_stage_the_gap_is_the_true_one():
     charger = {"type": "ev_charger", "market": "bus", "power": 7, "sessions": [stay], "on_off": True}
     case = park(2, car=charger, pv={"type": "renewable", "market": "bus", "available": 4}, grid=grid([0.1, 0.1]))
     case = listed(case, grid_buy_price=[[0.1, 0.3], [0.4, 0.2]])
-    with pytest.warns(UserWarning, match="the gap stays open"):
+    with pytest.warns(UserWarning, match="100.000% above the optimum.*extensive closes it"):
         many = run(case, method="benders", horizon="all")
     assert in_scenarios(many, "car") == approx(np.array([[7, 0], [0, 7]]))
     assert (many.summary["objective"], many.summary["lower_bound"], many.summary["gap"]) == approx((0.45, 0, 1))
@@ -258,9 +258,10 @@ def test_a_scenario_with_no_probability_is_still_served_at_least_cost(method):
     assert result.table("scenarios").cost.tolist() == approx([0.4, 1.0])
 
 
-def test_a_search_stopped_by_its_limit_is_marked():
-    result = run(buying_ahead(np.arange(1.0, 11), backup=0.5), horizon="all", max_rounds=2)
-    assert result.summary["status"] == "not_converged"
+def test_a_search_stopped_by_its_limit_warns_of_its_gap():
+    with pytest.warns(UserWarning, match="a higher --max-rounds would close it"):
+        result = run(buying_ahead(np.arange(1.0, 11), backup=0.5), horizon="all", max_rounds=2)
+    assert result.summary["status"] == "converged"
     assert result.summary["gap"] > 1e-3
 
 

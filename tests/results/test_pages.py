@@ -61,7 +61,7 @@ def test_a_page_opens_with_the_answer_and_plots_the_dispatch(tmp_path):
     assert "battery battery −0.80 0 −0.80" in text
     assert found["bus"]["grid"][:2] == approx([9, 1])
     assert found["bus"]["battery"][:2] == approx([-4, 4])
-    assert found["Price of power"]["bus"][:2] == approx([0.1, 0.3])
+    assert found["Price of energy"]["bus"][:2] == approx([0.1, 0.3])
     assert found["Level"]["battery"] == approx([4, 0])
 
 
@@ -226,7 +226,8 @@ def test_a_browser_draws_every_plot_with_no_error_and_no_request(odd_names, tmp_
     flags += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={tmp_path / 'profile'}"]
     flags += ["--enable-logging=stderr", "--virtual-time-budget=60000", "--dump-dom"]
     done = subprocess.run([CHROMIUM, *flags, page.as_uri()], capture_output=True, encoding="utf-8", timeout=300)
-    assert "CONSOLE" not in done.stderr
+    logged = [line for line in done.stderr.splitlines() if "CONSOLE" in line]
+    assert [line for line in logged if "source: chrome://" not in line] == []  # its own pages log when offline
     shown = done.stdout.split("<script")[0]
     assert "default-src 'none'" in shown
     assert f'data-drawn="{shown.count("<figure>")}"' in shown
