@@ -7,11 +7,11 @@ import scipy.sparse as sp
 
 from ..protocols.errors import InfeasibleError, InputError, ParkwattError, Shortfall, UnsolvedError
 from ..protocols.wire import Array
-from .problem import Problem
-from .program import Program, Solution, row_sizes
+from .compiler.problem import Problem
 from .solvers import solve
 from .solvers.integer import pinned
 from .solvers.outer import widened
+from .solvers.program import Program, Solution, row_sizes
 
 Held = tuple[Array, Array]  # columns, and the values that a plan gives them
 UNSOLVED = "the solvers found no dispatch, though every limit can be met; look for numbers far from all others in size"

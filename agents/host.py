@@ -1,18 +1,30 @@
-"""The listener behind one seat: it keeps its agents' state, and answers for them."""
+"""The actor that holds some agents' state, and answers the coordinator for them."""
 
 import numpy as np
 
 from ..protocols.errors import InputError
 from ..protocols.magnitudes import NEVER
-from ..protocols.measurements import Measure
-from ..protocols.messages import Carry, Fix, Hello, Introduction, Open, Outcome, Probe, Range, Reach, Settle, Span
-from ..protocols.quotes import Closed, Closing
+from ..protocols.messages.measurements import Measure
+from ..protocols.messages.quotes import Closed, Closing
+from ..protocols.messages.window import (
+    Carry,
+    Fix,
+    Hello,
+    Introduction,
+    Open,
+    Outcome,
+    Probe,
+    Range,
+    Reach,
+    Settle,
+    Span,
+)
 from ..protocols.wire import Array, Message, encode, freeze, thaw
 from . import responders  # noqa: F401  (registers them)
+from .compiler.fleet import Fleet, Holdings, State
+from .compiler.problem import Problem
 from .diagnosis import least
-from .fleet import Fleet, Holdings, State
-from .problem import Problem
-from .responder import Responder
+from .responders.responder import Responder
 from .settlement import Settlement, settle, within_limits
 
 
@@ -64,7 +76,7 @@ class Host:
             self.state = self._thaw(message.state)
         else:
             self._carry_out(message.span)
-        self.problem = self.fleet.formulate(message.span, self.state, message.worth)
+        self.problem = self.fleet.formulate(message.span, self.state, message.curve)
         self.settlement = None
         self.loaded.clear()
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..protocols.errors import InputError, UnsolvedError
-from ..protocols.messages import Choices, Detail, Outcome
+from ..protocols.messages.window import Choices, Detail, Outcome
 from ..protocols.wire import Array, freeze
-from .fleet import State
-from .problem import Problem
-from .program import Solution, row_sizes
+from .compiler.fleet import State
+from .compiler.problem import Problem
 from .solvers import solve
+from .solvers.program import Solution, row_sizes
 
 LIMIT_TOLERANCE = 1e-6  # of a variable's or a row's size
 OVERLAP_TOLERANCE = 1e-7
@@ -181,7 +181,7 @@ def _excess(problem: Problem, x: Array, size: Array) -> Array:
     np.maximum.at(excess, layout.device, beyond)
     if layout.first_balance:
         x = x.copy()
-        slices = layout.stores("worth")
+        slices = layout.stores("value")
         if slices.shape[1] > 1:  # the slices of worth only follow the level
             x[slices[:, 0]] += x[layout.stores("level")[:, -1]] - x[slices].sum(axis=1)
         rows = program.matrix @ x

@@ -19,7 +19,7 @@ import parkwatt
 from measure import main, report, watched
 from parkwatt import two_stage
 from parkwatt.agents.stages import master
-from parkwatt.coordinator import benders
+from parkwatt.coordinator.benders import search
 
 SCENARIOS = int(os.environ.get("SCENARIOS", 100))
 
@@ -120,7 +120,7 @@ def second_core():
 
 def tactics():
     def without(**changes):
-        return patch.object(benders, "TACTICS", benders.Tactics(**changes))
+        return patch.object(search, "TACTICS", search.Tactics(**changes))
 
     variants = {
         "every tactic": without(),

@@ -16,9 +16,9 @@ import yaml
 
 import parkwatt
 from measure import REAL_WEEK, command, main, report
-from parkwatt.protocols.ray_runtime import embedded_ray
-from parkwatt.recorder import Recorder
-from parkwatt.scenarios import synthetic
+from parkwatt.app.engine.recorder import Recorder
+from parkwatt.protocols.transports.ray_runtime import embedded_ray
+from parkwatt.scenarios.bundled import synthetic
 
 CASE = REAL_WEEK if REAL_WEEK.exists() else synthetic.park(steps=168)
 KILLS, KILLS_A_RUN, DRIVER_SHARE = 50, 10, 0.2

@@ -10,8 +10,8 @@ import tempfile
 from pathlib import Path
 
 from measure import main, report, watched
+from parkwatt.app.studies.risk.variants import district
 from parkwatt.results.result import Result
-from parkwatt.studies.risk.variants import district
 
 PAPER_SECONDS = 94.09
 MOST_MB = 3000

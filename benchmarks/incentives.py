@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.signal import lfilter
 
 from measure import main, report, watched
-from parkwatt.estimation.fit import estimate_response
-from parkwatt.estimation.regression import moved_shares, shifting_matrix
+from parkwatt.app.estimation.fit import estimate_response
+from parkwatt.app.estimation.regression import moved_shares, shifting_matrix
 
 RESPONSE, IMPATIENCE, CAP = 0.4, 0.8, 0.15
 DELAYS = np.array([1, 2, 4, 8])

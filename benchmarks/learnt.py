@@ -8,10 +8,11 @@ import numpy as np
 
 import parkwatt
 from measure import REAL_WEEK, main, report, seconds
-from parkwatt.park import Park
-from parkwatt.scenarios.case_file import load_case
-from parkwatt.scenarios.job import Job
-from parkwatt.scenarios.synthetic import write_park
+from parkwatt.app.engine.actors import Actors
+from parkwatt.app.engine.park import open_park
+from parkwatt.scenarios.bundled.synthetic import write_park
+from parkwatt.scenarios.case.job import Job
+from parkwatt.scenarios.case.loading import load_case
 
 DATA = REAL_WEEK.parents[1] / "data"
 DAY, DAYS = 24, 6
@@ -25,7 +26,7 @@ def step():
             case = load_case(write_park(folder, 2, 3, (1 + DAYS) * DAY, 0))
             options = {"backend": "inline", "method": method}
             jobs = [Job(case, options | {"storage": rule}) for rule in ("drift", "learnt")]
-            parks = [stack.enter_context(Park(job)) for job in jobs]
+            parks = [stack.enter_context(open_park(Actors(job))) for job in jobs]
             times = [[seconds(park.advance) for park in parks] for _ in range((1 + DAYS) * DAY)]
         drift, learnt = np.mean(times[DAY:], axis=0)
         report(f"a step of ten agents by {method} with learnt values, ms", learnt * 1e3)

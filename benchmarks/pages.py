@@ -5,7 +5,7 @@ import time
 
 import parkwatt
 from measure import main, report, seconds
-from parkwatt.scenarios import synthetic
+from parkwatt.scenarios.bundled import synthetic
 
 
 def _page(what, case, **options):

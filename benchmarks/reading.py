@@ -30,8 +30,8 @@ def readers(folder, rows, separator, decimal, form, minutes=15):
     """Ours, told only the column, and pandas, told everything. The rows are on Berlin's clock."""
     import pandas as pd
 
-    from parkwatt.scenarios.case_file import load_case
-    from parkwatt.scenarios.job import Job
+    from parkwatt.scenarios.case.job import Job
+    from parkwatt.scenarios.case.loading import load_case
 
     path = Path(folder) / f"{rows}.csv"
     times = pd.date_range("2001-01-01", periods=rows, freq=f"{minutes}min", tz="Europe/Berlin").tz_localize(None)
@@ -70,9 +70,9 @@ def longest():
 
 
 def loading(hubs):
-    from parkwatt.scenarios.case_file import load_case
-    from parkwatt.scenarios.job import Job
-    from parkwatt.scenarios.synthetic import write_park
+    from parkwatt.scenarios.bundled.synthetic import write_park
+    from parkwatt.scenarios.case.job import Job
+    from parkwatt.scenarios.case.loading import load_case
 
     load_case("industrial-park")  # so that imports are not timed
     with tempfile.TemporaryDirectory() as folder:
@@ -93,7 +93,7 @@ def largest():
 
 def past_the_limits(folder):
     """Writes a case past each limit in turn, and gives the limit's name."""
-    from parkwatt.scenarios import limits
+    from parkwatt.scenarios.documents import limits
 
     case, table = folder / "case.yaml", folder / "meter.csv"
 

@@ -12,9 +12,9 @@ from pathlib import Path
 
 import parkwatt
 from measure import REAL_WEEK, main, report
-from parkwatt.agents.fleet import Fleet
-from parkwatt.scenarios import synthetic
-from parkwatt.scenarios.job import Job
+from parkwatt.agents.compiler.fleet import Fleet
+from parkwatt.scenarios.bundled import synthetic
+from parkwatt.scenarios.case.job import Job
 
 RULES = ("newton", "admm", "fista", "gradient")
 MEAN_PRICE = 48  # EUR/MWh: what real-week's stores are credited with for a change of level

@@ -13,14 +13,15 @@ import numpy as np
 import parkwatt
 from measure import REAL_WEEK, command, main, report, seconds, side_by_side, watched
 from parkwatt.agents.responders.bidder import Bidder
-from parkwatt.park import Park
-from parkwatt.protocols.quotes import Quote
-from parkwatt.scenarios.case_file import load_case
-from parkwatt.scenarios.job import Job
+from parkwatt.app.engine.actors import Actors
+from parkwatt.app.engine.park import open_park
+from parkwatt.protocols.messages.quotes import Quote
+from parkwatt.scenarios.case.job import Job
+from parkwatt.scenarios.case.loading import load_case
 
 
 def opened(backend):
-    return Park(Job(load_case("industrial-park"), {"backend": backend, "method": "fista"}))
+    return open_park(Actors(Job(load_case("industrial-park"), {"backend": backend, "method": "fista"})))
 
 
 def wandering(prices):
@@ -30,10 +31,10 @@ def wandering(prices):
 def answer():
     with opened("inline") as park:
         park.advance()
-        seat = park.roster.agents.index("hub_1")
-        host = park.transport.listeners[seat]
+        actor = park.roster.agents.index("hub_1")
+        host = park.actors.transport.actors[actor]
         bidder = host.responders[Bidder]
-        quotes = [Quote(prices) for prices in wandering(park.method.loop.prices[park.method.exchange.rows[seat]])]
+        quotes = [Quote(prices) for prices in wandering(park.method.loop.prices[park.method.exchange.rows[actor]])]
         vectors = []
         for quote in quotes:
             host.handle(quote)
@@ -57,7 +58,7 @@ def round_on_ray():
         exchange, prices = park.method.exchange, itertools.cycle(wandering(park.method.loop.prices))
         ours, floor = side_by_side(
             lambda: exchange.quote(next(prices)),
-            lambda: ray.get([actor.echo.remote() for actor in park.transport.actors]),
+            lambda: ray.get([handle.echo.remote() for handle in park.actors.transport.handles]),
         )
     report("a round over ten actors, ms", ours * 1e3)
     report("  against a round of empty calls", ours / floor, most=1.5)

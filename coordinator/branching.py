@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..protocols.messages import Choices, Fix
+from ..protocols.messages.window import Choices, Fix
 from .decision import Decision
 
 Key = tuple[int, int]  # an owner (a host, or a scenario), and its number for the choice

@@ -4,19 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..protocols.messages import Detail, Span, Worth
-from ..protocols.stages import SolveWithin
+from ..protocols.messages.stages import SolveWithin
+from ..protocols.messages.window import Detail, Span, ValueCurve
 from .decision import Branch, Decision
 from .exchange import Exchange
 from .posing import reformed
 
 
 def decide_centrally(
-    exchange: Exchange, span: Span, worth: Worth | None, gap: float = 1e-4, held: Sequence[Detail] = ()
+    exchange: Exchange, span: Span, curve: ValueCurve | None, gap: float = 1e-4, held: Sequence[Detail] = ()
 ) -> Decision:
     """A conflict takes a second solve, of the tight form, which is exact."""
     for tight in (False, True):
-        exchange.open(reformed(span, tight=tight), worth)
+        exchange.open(reformed(span, tight=tight), curve)
         (solved,) = exchange.ask(lambda _: SolveWithin(gap, list(held)))
         (outcome,) = outcomes = exchange.settle()
         if not outcome.conflicts:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from ..protocols.messages import Detail, Outcome
+from ..protocols.messages.window import Detail, Outcome
 from ..protocols.wire import Array
 
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..protocols.magnitudes import IDLE_SHARE, NEVER, ordinary_price
-from ..protocols.messages import Carry, Form, Introduction, Open, Outcome, Probe, Range, Settle, Span, Worth
-from ..protocols.quotes import Bid, Closed, Closing, Quote, Smoothing
-from ..protocols.transport import Transport
+from ..protocols.messages.quotes import Bid, Closed, Closing, Quote, Smoothing
+from ..protocols.messages.window import Carry, Form, Introduction, Open, Outcome, Probe, Range, Settle, Span, ValueCurve
+from ..protocols.transports.transport import Transport
 from ..protocols.wire import Array, Message, decode
 
 CEILING = 1e4  # times the typical price: where penalties begin
@@ -104,13 +104,13 @@ class Exchange:
         floor = np.maximum(self.idle, IDLE_SHARE * taken.max(axis=1, keepdims=True))
         return float((np.abs(imbalance) / np.maximum(taken, floor)).max(initial=error))
 
-    def open(self, span: Span, worth: Worth | None) -> None:
+    def open(self, span: Span, curve: ValueCurve | None) -> None:
         self.span = span
-        if worth is None:
+        if curve is None:
             self.post(lambda _: Open(span))
         else:
-            high, low = np.split(worth.high, self._store_ends), np.split(worth.low, self._store_ends)
-            self.post(lambda host: Open(span, Worth(high[host], low[host]) if len(high[host]) else None))
+            high, low = np.split(curve.high, self._store_ends), np.split(curve.low, self._store_ends)
+            self.post(lambda host: Open(span, ValueCurve(high[host], low[host]) if len(high[host]) else None))
 
     def quote(self, prices: Array, recentre: bool = False, smoothing: Smoothing | None = None) -> Bid:
         """One round of prices, and the bids of all agents as one."""

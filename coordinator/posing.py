@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from ..protocols.errors import InfeasibleError, UnsolvedError
-from ..protocols.messages import Span
+from ..protocols.messages.window import Span
 from .decision import Decision
 
 SCARCE = 1e-4  # of a penalty: a price from here up is that penalty's doing

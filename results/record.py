@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..protocols.messages import Detail, Introduction, Outcome
+from ..protocols.messages.window import Detail, Introduction, Outcome
 from ..protocols.wire import Array
 
 

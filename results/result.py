@@ -1,35 +1,15 @@
-"""Reading a run folder."""
+"""What a run gives its user."""
 
-import json
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from ..protocols.errors import InputError
-from .folder import FORMAT
-from .tables import read_table
+from .run_folder.stored import StoredRun
 
 
-class Result:
+class Result(StoredRun):
     """A run's summary, and its tables as DataFrames, each read when first asked for."""
-
-    def __init__(self, folder: str | Path) -> None:
-        self.folder = Path(folder).absolute()
-        try:
-            self.summary: dict[str, Any] = json.loads((self.folder / "summary.json").read_text("utf-8"))
-        except OSError as error:
-            raise InputError(f"{folder}: not a run folder: summary.json: {error.strerror}") from None
-        except ValueError as error:
-            raise InputError(f"{Path(folder, 'summary.json')}: not valid JSON: {error}") from None
-        if not isinstance(self.summary, dict) or self.summary.get("format") != FORMAT:
-            raise InputError(f"{Path(folder, 'summary.json')}: not a run of format {FORMAT}, which this parkwatt reads")
-
-    def table(self, name: str) -> pd.DataFrame:
-        """Any table of the folder, such as "details"; empty if the run wrote none."""
-        path = self.folder / f"{name}.csv"
-        return read_table(path, self.summary["timezone"]) if path.exists() else pd.DataFrame()
 
     @cached_property
     def dispatch(self) -> pd.DataFrame:

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from .findings import Chart, Figure, Findings
-from .folder import replace_file
 from .pages.reading import reading
 from .pages.study_page import study_page
-from .tables import label
+from .run_folder.tables import label
+from .run_folder.writing import replace_file
 
 
 def write_study(findings: Findings, path: Path) -> None:

@@ -3,11 +3,9 @@
 import subprocess
 import sys
 import tempfile
-import tomllib
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-FOLDERS = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["package-dir"]
 
 
 def tool(*words, cwd=ROOT):
@@ -19,20 +17,18 @@ def ruff():
 
 
 def mypy():
-    """mypy does not follow setuptools' mapping of folders to packages, so it is shown a tree of links."""
-    with tempfile.TemporaryDirectory() as tree:
-        for package, folder in FOLDERS.items():
-            for source in (ROOT / folder).rglob("*.py"):
-                link = Path(tree, *package.split("."), source.relative_to(ROOT / folder))
-                link.parent.mkdir(parents=True, exist_ok=True)
-                link.symlink_to(source)
-        settings = "--config-file", ROOT / "pyproject.toml", "--cache-dir", ROOT / ".mypy_cache"
-        return tool("mypy", "-p", "parkwatt", *settings, cwd=tree)
+    """mypy takes the package's name from its folder. Where that is no Python name, it is shown the folder under one."""
+    if ROOT.name.isidentifier():
+        return tool("mypy")
+    with tempfile.TemporaryDirectory() as elsewhere:
+        Path(elsewhere, "parkwatt").symlink_to(ROOT)
+        skipped = "^parkwatt/(benchmarks|build|examples|runs|tests|setup)"
+        return tool("mypy", "parkwatt", "--config-file", ROOT / "pyproject.toml", "--exclude", skipped, cwd=elsewhere)
 
 
 def pytest():
     """Tests start hundreds of processes. Where Python is told to write no bytecode, each would compile the source."""
-    tool("compileall", "-q", *FOLDERS.values())
+    tool("compileall", "-q", *(file.parent for file in ROOT.glob("*/__init__.py")))
     return tool("pytest", "-q", "-n", "2", "--dist", "worksteal", "--durations", "10")
 
 

@@ -12,15 +12,16 @@ import pytest
 import yaml
 
 import parkwatt
-from parkwatt.coordinator import rules  # noqa: F401
-from parkwatt.coordinator.price_rule import PriceRule
-from parkwatt.methods.central import Central
-from parkwatt.park import Park
-from parkwatt.protocols.inline import InlineTransport
-from parkwatt.protocols.messages import Open
+from parkwatt.app.engine.actors import Actors
+from parkwatt.app.engine.methods.central import Central
+from parkwatt.app.engine.park import open_park
+from parkwatt.coordinator.prices import rules  # noqa: F401
+from parkwatt.coordinator.prices.price_rule import PriceRule
+from parkwatt.protocols.messages.window import Open
+from parkwatt.protocols.transports.inline import InlineTransport
 from parkwatt.protocols.wire import freeze
-from parkwatt.scenarios.case_file import load_case
-from parkwatt.scenarios.job import Job
+from parkwatt.scenarios.case.job import Job
+from parkwatt.scenarios.case.loading import load_case
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
@@ -94,20 +95,20 @@ def beside_central(case, **options):
     """For each decision of a run: it, and the central decision from the same state and storage worth."""
     job = Job(load_case(case), {"backend": "inline", **options})
     central, transport, levels = Central("central", job), InlineTransport(), None
-    transport.start(central.seats())
-    with Park(job) as running:
-        central.meet(transport, running.span())
-        (host,) = transport.listeners
+    transport.start(central.specs())
+    with open_park(Actors(job)) as running:
+        central.meet(transport, job.span(running.step))
+        (host,) = transport.actors
         while running.step < job.steps:
-            span = running.span()
-            worth = None if span.plan else running.slow.offer(span.start + span.steps)
+            span = job.span(running.step)
+            curve = None if span.plan else running.slow.offer(span.start + span.steps)
             if levels is not None:
                 state, stores = copy.deepcopy(host.state), list(running.roster.store_device)
                 for group, own in zip(host.fleet.groups, state, strict=True):
                     if group.positions[0] in stores:
                         own["level"] = levels[[stores.index(device) for device in group.positions]]
                 host.handle(Open(span, state=freeze(state)))
-            reference = central.decide(span, worth)
+            reference = central.decide(span, curve)
             move = running.advance()
             levels = move.records[0].level[:, -1:]
             yield move.decision, reference

@@ -1,7 +1,7 @@
 """Reading one series, without the park around it."""
 
-from parkwatt.scenarios.case_file import load_case
-from parkwatt.scenarios.series import Resolver
+from parkwatt.scenarios.case.loading import load_case
+from parkwatt.scenarios.series.resolver import Resolver
 
 
 def resolver(series, start="2024-05-13 00:00", steps=3, step="1h", zone="UTC", unit="kW"):

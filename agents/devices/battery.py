@@ -8,9 +8,9 @@ from pydantic import Field, PositiveFloat
 from scipy.optimize import isotonic_regression
 
 from ...protocols.wire import Array
-from ..device import Model, Setting
-from ..fields import Penalty
-from ..window import Window
+from ..modelling.device import Model, Setting
+from ..modelling.fields import Penalty
+from ..modelling.window import Window
 from .storage import Storage
 
 

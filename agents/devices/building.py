@@ -4,9 +4,9 @@ import cvxpy as cp
 import numpy as np
 from pydantic import PositiveFloat, model_validator
 
-from ..device import Device, Model
-from ..fields import Limit, Market, Penalty
-from ..window import Window
+from ..modelling.device import Device, Model
+from ..modelling.fields import Limit, Market, Penalty
+from ..modelling.window import Window
 from .heat_network import Temperature
 
 

@@ -3,9 +3,9 @@ from typing import Literal
 
 import cvxpy as cp
 
-from ..device import Model
-from ..fields import Limit, Market, Ratio
-from ..window import Window
+from ..modelling.device import Model
+from ..modelling.fields import Limit, Market, Ratio
+from ..modelling.window import Window
 from .chp import Chp
 
 

@@ -4,10 +4,10 @@ from typing import Annotated, Any, Literal
 import cvxpy as cp
 from pydantic import Field, NonNegativeFloat
 
-from ..device import Model
-from ..fields import Efficiency, Limit, Market, Share, Strict
-from ..ramp import UNKNOWN, Ramped
-from ..window import Window
+from ..modelling.device import Model
+from ..modelling.fields import Efficiency, Limit, Market, Share, Strict
+from ..modelling.window import Window
+from .parts.ramp import UNKNOWN, Ramped
 
 
 class Commit(Strict):

@@ -5,11 +5,11 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat
 
 from ...protocols.wire import Array
-from ..device import Model, Store
-from ..fields import Market
-from ..generator import Generator
-from ..heat_lag import Lag
-from ..window import Values, Window
+from ..modelling.device import Model, Store
+from ..modelling.fields import Market
+from ..modelling.window import Values, Window
+from .parts.generator import Generator
+from .parts.heat_lag import Lag
 
 HEADROOM = 1.05  # so that the store's capacity never binds
 FixedEfficiency = Annotated[float, Field(gt=0, le=1)]

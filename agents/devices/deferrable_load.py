@@ -7,10 +7,10 @@ import numpy as np
 from pydantic import BeforeValidator, NonNegativeFloat, PositiveFloat, PrivateAttr
 
 from ...protocols.wire import Array
-from ..device import Device, Model, Setting
-from ..fields import Market, Price
-from ..usual_prices import LocalDay, remember_prices, usual_prices
-from ..window import Values, Window
+from ..modelling.device import Device, Model, Setting
+from ..modelling.fields import Market, Price
+from ..modelling.window import Values, Window
+from .parts.usual_prices import LocalDay, remember_prices, usual_prices
 
 ROUNDING = 1e-9
 SOONER = 0.01  # of the price: at equal prices, work is done now

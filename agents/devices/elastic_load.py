@@ -2,9 +2,9 @@ from typing import Literal
 
 import cvxpy as cp
 
-from ..device import Device, Model
-from ..fields import Curvature, Limit, Markets, Price, listed
-from ..window import Window
+from ..modelling.device import Device, Model
+from ..modelling.fields import Curvature, Limit, Markets, Price, listed
+from ..modelling.window import Window
 
 
 class ElasticLoad(Device):

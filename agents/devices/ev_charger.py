@@ -10,10 +10,10 @@ import scipy.sparse as sp
 from pydantic import Field, PrivateAttr
 
 from ...protocols.wire import Array
-from ..device import Device, Model, Setting
-from ..fields import Limit, Market
-from ..sessions import Sessions, Stays, stays
-from ..window import Values, Window
+from ..modelling.device import Device, Model, Setting
+from ..modelling.fields import Limit, Market
+from ..modelling.window import Values, Window
+from .parts.charging_sessions import Sessions, Stays, stays
 
 MOST_PLUGS = 1000
 NOISE = 1e-5  # of a session's energy: a shortfall this small is the solvers' tolerance
@@ -78,7 +78,7 @@ class EvCharger(Device):
         lanes = self._stays.lanes
 
         def by_lane(name: str) -> cp.Parameter:
-            return window.derive(lambda d: getattr(_outlook(d), name), shape=(window.steps, lanes))
+            return window.derive(lambda d: getattr(_schedule(d), name), shape=(window.steps, lanes))
 
         most, change, most_owed = by_lane("most"), by_lane("change"), by_lane("most_owed")
         charge = window.variable(high=most, width=lanes)
@@ -97,22 +97,22 @@ class EvCharger(Device):
         def follow_flows(d: Values) -> None:
             """What the carried-out flows really leave owed, free of the solver's tolerance."""
             d[owed][:] = np.cumsum(d[change] - d.hours * d[charge], axis=1)
-            for row, step, text in _outlook(d).warnings:
+            for row, step, text in _schedule(d).warnings:
                 if step < d.span.carry:
                     d.warn(row, text)
 
         return Model(
-            takes={self.market: cp.sum(charge, axis=1) + window.derive(lambda d: _outlook(d).virtual)},
+            takes={self.market: cp.sum(charge, axis=1) + window.derive(lambda d: _schedule(d).virtual)},
             constraints=constraints,
             state={"owed": owed},
-            unserved=window.derive(lambda d: _outlook(d).unserved),
+            unserved=window.derive(lambda d: _schedule(d).unserved),
             records={"owed to cars": cp.sum(owed, axis=1)},
             finish=follow_flows,
         )
 
 
 @dataclass(frozen=True)
-class Outlook:
+class Schedule:
     """What like chargers know of one window. Arrays have a row a charger, a column a step, and a layer a lane."""
 
     most: Array  # power
@@ -126,9 +126,9 @@ class Outlook:
 
 
 @functools.lru_cache(maxsize=1)  # every parameter of a window asks for it
-def _outlook(d: Values) -> Outlook:
+def _schedule(d: Values) -> Schedule:
     shape = len(d.devices), d.span.steps
-    seen = Outlook(*np.zeros((5, *shape, d.owed.shape[1])), *np.zeros((2, *shape)), [])  # type: ignore[call-arg]
+    seen = Schedule(*np.zeros((5, *shape, d.owed.shape[1])), *np.zeros((2, *shape)), [])  # type: ignore[call-arg]
     for row, charger in enumerate(d.devices):
         found, start = charger._stays, d.span.start
         blind = not d.span.plan and (charger.worst_case or not d.span.foresight)
@@ -141,7 +141,7 @@ def _outlook(d: Values) -> Outlook:
     return seen
 
 
-def _add_stay(seen: Outlook, d: Values, row: int, car: int) -> Array:
+def _add_stay(seen: Schedule, d: Values, row: int, car: int) -> Array:
     """Enter one car, and give the share of each step for which it holds a plug."""
     charger, steps = d.devices[row], np.arange(d.span.steps)
     found = charger._stays

@@ -7,15 +7,15 @@ import numpy as np
 import scipy.sparse as sp
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from ..device import Device, Model, Setting
-from ..fields import Market, Penalty, Varying
-from ..networks import branch_flow
-from ..networks.ac_check import AcCheck, Answer
-from ..networks.branch_flow import Draw, within_circle
-from ..networks.rows import Rows, read_rows
-from ..networks.volt_var import Capacitor, Held, Inverter, Tap
-from ..networks.wires import Bus, Line, Wires
-from ..window import Window
+from ..modelling.device import Device, Model, Setting
+from ..modelling.fields import Market, Penalty, Varying
+from ..modelling.window import Window
+from .networks import branch_flow
+from .networks.ac_check import AcCheck, Answer
+from .networks.branch_flow import Draw, within_circle
+from .networks.rows import Rows, read_rows
+from .networks.volt_var import Capacitor, Held, Inverter, Tap
+from .networks.wires import Bus, Line, Wires
 
 
 class Feeder(Device):

@@ -2,10 +2,10 @@ from typing import Literal
 
 import cvxpy as cp
 
-from ..device import Model
-from ..fields import Efficiency
-from ..generator import Generator
-from ..window import Window
+from ..modelling.device import Model
+from ..modelling.fields import Efficiency
+from ..modelling.window import Window
+from .parts.generator import Generator
 
 
 class FuelCell(Generator):

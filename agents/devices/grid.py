@@ -2,9 +2,9 @@ from typing import Literal
 
 import cvxpy as cp
 
-from ..device import Costed, Model
-from ..fields import Limit, Market, Price
-from ..window import Window
+from ..modelling.device import Costed, Model
+from ..modelling.fields import Limit, Market, Price
+from ..modelling.window import Window
 
 
 class Grid(Costed):

@@ -6,11 +6,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ...protocols.wire import Array
-from ..device import Device, Model, Setting
-from ..fields import Market, Varying
-from ..networks.pipes import Pipe, Pipes
-from ..networks.rows import Rows, read_rows
-from ..window import Values, Window
+from ..modelling.device import Device, Model, Setting
+from ..modelling.fields import Market, Varying
+from ..modelling.window import Values, Window
+from .networks.pipes import Pipe, Pipes
+from .networks.rows import Rows, read_rows
 
 ABSOLUTE_ZERO = -273.15
 LONGEST_MEMORY = 2000  # steps

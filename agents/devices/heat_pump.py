@@ -1,9 +1,9 @@
 from typing import Literal
 
-from ..converter import Converter
-from ..device import Model
-from ..fields import Limit, Market, Ratio
-from ..window import Window
+from ..modelling.device import Model
+from ..modelling.fields import Limit, Market, Ratio
+from ..modelling.window import Window
+from .parts.converter import Converter
 
 
 class HeatPump(Converter):

@@ -7,11 +7,11 @@ import numpy as np
 from pydantic import PrivateAttr
 
 from ...protocols.wire import Array
-from ..device import Model, Setting
-from ..fields import Limit, Market, Price
-from ..shifting import Shifting, inverse, lands_in_run, owed, shifted_share
-from ..usual_prices import LocalDay, remember_prices, usual_prices
-from ..window import Values, Window
+from ..modelling.device import Model, Setting
+from ..modelling.fields import Limit, Market, Price
+from ..modelling.window import Values, Window
+from .parts.shifting import Shifting, inverse, lands_in_run, owed, shifted_share
+from .parts.usual_prices import LocalDay, remember_prices, usual_prices
 
 
 class Incentive(Shifting):

@@ -2,9 +2,9 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from ..device import Costed, Model
-from ..fields import Limit, Market
-from ..window import Window
+from ..modelling.device import Costed, Model
+from ..modelling.fields import Limit, Market
+from ..modelling.window import Window
 
 
 class Link(Costed):

@@ -3,9 +3,9 @@ from typing import Any, Literal
 import cvxpy as cp
 import numpy as np
 
-from ..device import Device, Model
-from ..fields import Demand, Markets, Penalty, listed
-from ..window import Window
+from ..modelling.device import Device, Model
+from ..modelling.fields import Demand, Markets, Penalty, listed
+from ..modelling.window import Window
 
 
 class Load(Device):

@@ -1,8 +1,8 @@
 from typing import Literal
 
-from ..device import Costed, Model
-from ..fields import Limit, Market
-from ..window import Window
+from ..modelling.device import Costed, Model
+from ..modelling.fields import Limit, Market
+from ..modelling.window import Window
 
 
 class Renewable(Costed):

@@ -4,11 +4,11 @@ from typing import Literal
 import cvxpy as cp
 
 from ...protocols.wire import Array
-from ..device import Costed, Model
-from ..fields import Limit, Penalty, Share
-from ..shifting import Shifting, inverse, lands_in_run, shifted_share
-from ..window import Values, Window
+from ..modelling.device import Costed, Model
+from ..modelling.fields import Limit, Penalty, Share
+from ..modelling.window import Values, Window
 from .load import serve
+from .parts.shifting import Shifting, inverse, lands_in_run, shifted_share
 
 
 class ShiftableLoad(Shifting, Costed):

@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import NonNegativeFloat, model_validator
 
 from ...protocols.wire import Array
-from ..device import Device, Model, Setting, Store
-from ..fields import Efficiency, Energy, Limit, Market, Penalty, Share
-from ..window import Values, Window
+from ..modelling.device import Device, Model, Setting, Store
+from ..modelling.fields import Efficiency, Energy, Limit, Market, Penalty, Share
+from ..modelling.window import Values, Window
 
 NOISE = 1e-6  # of its minimum: a store this near it is at it
 

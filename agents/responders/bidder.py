@@ -5,13 +5,13 @@ from typing import ClassVar
 import numpy as np
 import scipy.sparse as sp
 
-from ...protocols.quotes import Bid, Quote, Smoothing
+from ...protocols.messages.quotes import Bid, Quote, Smoothing
 from ...protocols.wire import Array, Message
+from ..compiler.problem import Problem
 from ..diagnosis import check, why_infeasible
-from ..problem import Problem
-from ..program import Affine, Program, Scaled, Solution
-from ..responder import Responder
 from ..solvers.osqp import WarmQp
+from ..solvers.program import Affine, Program, Scaled, Solution
+from .responder import Responder
 
 
 class Bidder(Responder):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...protocols.quotes import Blend, Blended, Quote
+from ...protocols.messages.quotes import Blend, Blended, Quote
 from ...protocols.wire import Array
 from .bidder import Bidder
 

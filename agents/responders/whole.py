@@ -1,12 +1,12 @@
 """Solving a problem whole: the agent behind `central`, which owns every device."""
 
-from ...protocols.stages import Bounded, SolveWithin
+from ...protocols.messages.stages import Bounded, SolveWithin
+from ..compiler.problem import Problem
 from ..diagnosis import check
-from ..first_stage import ahead_of, held_columns
-from ..problem import Problem
-from ..program import Solution
-from ..responder import Responder
 from ..solvers import solve_held
+from ..solvers.program import Solution
+from ..stages.first_stage import ahead_of, held_columns
+from .responder import Responder
 
 
 class Whole(Responder):

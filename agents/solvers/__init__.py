@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...protocols.wire import Array
-from ..program import Program, Scaled, Solution
+from .program import Program, Scaled, Solution
 
 GAP = 1e-4
 BAND = 2e-7  # of a variable's size: how far a held value may give way to another solve's rounding

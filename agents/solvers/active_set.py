@@ -8,8 +8,8 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from ...protocols.wire import Array
-from ..program import Program
 from . import clarabel
+from .program import Program
 
 DAMPING = 1e-7  # a proximal term on each step, for what has no curvature and for limits that say the same thing
 HELD = 1e20

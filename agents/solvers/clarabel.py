@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...protocols.wire import Array
-from ..program import Program, Solution
+from .program import Program, Solution
 
 TOLERANCE = 1e-10
 ACCEPTED = 1e-7  # where rounding stops it short of TOLERANCE

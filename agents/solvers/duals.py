@@ -11,8 +11,8 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
 
 from ...protocols.wire import Array
-from ..program import Program, Scaled, Solution, entry_rows, row_sizes
 from . import highs
+from .program import Program, Scaled, Solution, entry_rows, row_sizes
 
 ON_LIMIT = 1e-7  # of a variable's or a row's size
 

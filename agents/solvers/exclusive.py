@@ -12,9 +12,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...protocols.wire import Array
-from ..program import Program, Solution
 from .integer import is_within, pinned, solve_scaled
 from .outer import widened, with_rows
+from .program import Program, Solution
 
 OVERLAP = 1e-8
 LAZY_PASSES = 3  # after which every pair gets a binary, since conflicts that keep moving would take a pass each

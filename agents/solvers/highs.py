@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...protocols.wire import Array
-from ..program import Program, Solution
+from .program import Program, Solution
 
 Status = highspy.HighsModelStatus
 # Any other is an error, a limit that was reached, or a question left open. Only the Benders master sets a bound on the

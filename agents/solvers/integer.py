@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...protocols.wire import Array
-from ..program import Program, Solution
 from . import clarabel, highs
 from .outer import Outer, lifted
+from .program import Program, Solution
 
 ROUNDS = 100
 SMALL = 2000  # variables; up to here, HiGHS's heuristics cost more than they save

@@ -11,10 +11,10 @@ import osqp
 import scipy.sparse as sp
 
 from ...protocols.wire import Array
-from ..program import Program, Solution
 from . import solve
 from .active_set import ActiveSet
 from .integer import continuous
+from .program import Program, Solution
 
 SETTINGS = {
     "verbose": False,

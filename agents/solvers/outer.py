@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...protocols.wire import Array
-from ..program import Affine, Program
 from . import highs
+from .program import Affine, Program
 
 OUTSIDE = 1e-8  # how far a point must be outside a cone to be cut off
 

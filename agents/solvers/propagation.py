@@ -5,7 +5,7 @@ import scipy.sparse as sp
 
 from ...protocols.magnitudes import NEVER
 from ...protocols.wire import Array
-from ..program import entry_rows
+from .program import entry_rows
 
 PASSES = 8
 

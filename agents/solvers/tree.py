@@ -11,8 +11,8 @@ import highspy
 import numpy as np
 
 from ...protocols.wire import Array
-from ..program import Solution
 from . import highs
+from .program import Solution
 
 WHOLE = 1e-7
 

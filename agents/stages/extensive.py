@@ -4,9 +4,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...protocols.wire import Array
-from ..program import Affine, Program, Solution
 from ..solvers import solve_held, solve_within
 from ..solvers.outer import lifted, widened, with_rows
+from ..solvers.program import Affine, Program, Solution
 from .two_stage import TwoStage, side_by_side
 
 UNLIKELY = 1e-6  # a scenario with less weight than this is lost in the solver's tolerance

@@ -1,4 +1,18 @@
-"""The Benders master: the first stage, the mean scenario under it, and cuts on what the scenarios cost."""
+"""The Benders master: the first stage, the mean scenario under it, and cuts on what the scenarios cost.
+
+Let x be the first stage. With x held, a scenario's cost falls into parts k, and scenarios are put into groups g of
+probability p_g. θ_gk estimates the mean cost of part k in group g, and w is the weight of the risk term:
+
+    minimise  certain cost + (Σ p_g·θ_gk + w·CVaR) / (1 + w)
+
+    θ_gk ≥ cost + slope·(x − trial)                  optimality cuts, from each trial
+    0 ≥ distance + slope·(x − trial)                 feasibility cuts
+    Σ_g p_g·θ_gk ≥ part k of the mean scenario       Jensen's bound; see `Mean`
+    CVaR ≥ η + Σ p_g·e_g / (1 − α),   e_g ≥ Σ_k θ_gk − η,   e_g ≥ 0
+
+The division by 1 + w makes a certain cost count once, so that duals are prices. In the code θ is `estimates`, p
+`chance` and e `excess`.
+"""
 
 from collections import Counter
 from dataclasses import replace
@@ -7,12 +21,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...protocols.errors import InputError
-from ...protocols.stages import Begun, Cuts, Duals, Proposal, Propose
+from ...protocols.messages.stages import Begun, Cuts, Duals, Proposal, Propose
 from ...protocols.wire import Array
-from ..program import Solution
 from ..solvers import highs
 from ..solvers.integer import continuous
 from ..solvers.outer import Outer, lifted, widened, with_rows
+from ..solvers.program import Solution
 from ..solvers.tree import Tree
 from .mean import Mean
 from .two_stage import TwoStage
@@ -27,11 +41,7 @@ NEW = 1e-9  # how far a cut must rise above the others to be kept
 
 
 class Master:
-    """Its variables are those of the mean scenario, then an *estimate* of each uncertain part's mean cost in each
-    group of scenarios, then for the risk term η, each group's excess over η, and the CVaR.
-
-    The objective is divided by 1 + weight, so that a certain cost counts once and duals are prices.
-    """
+    """Its columns are those of the mean scenario, then θ, then with a risk term η, e and the CVaR."""
 
     outer: Outer
     tree: Tree | None
@@ -66,8 +76,8 @@ class Master:
         self.tried = self.odds.objective(totals) * self.unit if feasible else np.inf
         if not hasattr(self, "outer"):
             self._build(np.nan_to_num(totals))
-        self._cut_off(point, cuts)
-        self._cut_under(point, cuts)
+        self._add_feasibility_cuts(point, cuts)
+        self._add_optimality_cuts(point, cuts)
         if self.odds.weight and len(self.open) and np.isfinite(totals).all():
             shares = self.odds.tail(totals)
             used = ~self.mean.certain[self.split.pair_part]
@@ -147,9 +157,9 @@ class Master:
         endless = np.full(len(chance) * parts, np.inf)
         self.estimates = len(part) + np.arange(len(endless))
         program = widened(program, np.repeat(chance, parts) / (1 + weight), -endless, endless)
-        under = sp.hstack([-costs[self.open], sp.kron(chance[None], sp.eye_array(parts))], format="csr")
+        jensen = sp.hstack([-costs[self.open], sp.kron(chance[None], sp.eye_array(parts))], format="csr")
         bounded = np.flatnonzero(mean.bounded[self.open])
-        program = with_rows(program, under[bounded], offsets[self.open[bounded]])
+        program = with_rows(program, jensen[bounded], offsets[self.open[bounded]])
         if weight and parts:
             groups = len(chance)
             lowest = np.r_[-np.inf, np.zeros(groups), -np.inf]
@@ -185,7 +195,7 @@ class Master:
         where = rows[used], np.tile(split.pair_first, len(slopes))[used]
         return sp.csr_array((slopes.ravel()[used], where), (len(slopes) * split.parts, len(self.first)))
 
-    def _cut_under(self, point: Array, cuts: Cuts) -> None:
+    def _add_optimality_cuts(self, point: Array, cuts: Cuts) -> None:
         """Optimality cuts: estimate ≥ cost + slope · (x − point)."""
         heights = (self.averaged @ cuts.cost)[:, self.open]
         rows = (np.arange(len(heights))[:, None] * self.split.parts + self.open).ravel()
@@ -203,7 +213,7 @@ class Master:
             own = sp.csr_array((np.ones(len(new)), columns, np.arange(len(new) + 1)), (len(new), self.width))
             self._add(own - self._placed(slopes), at_zero)
 
-    def _cut_off(self, point: Array, cuts: Cuts) -> None:
+    def _add_feasibility_cuts(self, point: Array, cuts: Cuts) -> None:
         """Feasibility cuts: distance + slope · (x − point) ≤ 0, from the worst scenario of each group in each part."""
         failing = np.flatnonzero(cuts.distance.any(axis=1))
         for group in np.unique(self.group[failing]):

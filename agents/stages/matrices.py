@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from ...protocols.errors import InputError
 from ...protocols.risk import Odds
 from ...protocols.wire import Array
-from ..program import Program
+from ..solvers.program import Program
 from .role import Role
 from .two_stage import TwoStage
 
@@ -59,7 +59,7 @@ def programs_of(first: Stage, scenarios: Sequence[Stage]) -> list[Program]:
 
 
 def role_in(programs: list[Program], width: int, odds: Odds, scenarios: range) -> Role:
-    """The listener for a seat. The first `width` columns are the first stage."""
+    """The actor for an actor. The first `width` columns are the first stage."""
     return Role(scenarios, TwoStage(programs.__getitem__, odds, np.arange(width), np.ones(len(programs[0].linear))))
 
 

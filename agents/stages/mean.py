@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...protocols.wire import Array
-from ..program import Affine, Program, entry_rows
+from ..solvers.program import Affine, Program, entry_rows
 from .two_stage import TwoStage
 
 VECTORS = ("quadratic", "linear", "lower", "upper", "low", "high")

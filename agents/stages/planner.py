@@ -1,4 +1,4 @@
-"""The listener behind a seat of `benders` or `extensive`: the whole park, under each scenario."""
+"""The actor behind an actor of `benders` or `extensive`: the whole park, under each scenario."""
 
 import functools
 from dataclasses import replace
@@ -7,21 +7,21 @@ import msgspec
 import numpy as np
 
 from ...protocols.errors import InfeasibleError, InputError, Shortfall, UnsolvedError
-from ...protocols.measurements import Measure
-from ...protocols.messages import Carry, Detail, Hello, Outcome
-from ...protocols.stages import Dispatch, Dispatched, Explain, Followed, OpenScenarios, SolveTogether
+from ...protocols.messages.measurements import Measure
+from ...protocols.messages.stages import Dispatch, Dispatched, Explain, Followed, OpenScenarios, SolveTogether
+from ...protocols.messages.window import Carry, Detail, Hello, Outcome
 from ...protocols.wire import Array, Message
+from ..compiler.fleet import Holdings
+from ..compiler.problem import Problem
 from ..diagnosis import UNSOLVED, Held, crossed, elastic, shortfalls, why_unbounded
-from ..first_stage import ahead_of, held_columns
-from ..fleet import Holdings
-from ..futures import Futures
 from ..host import Host
-from ..problem import Problem
-from ..program import Solution, entry_rows
 from ..settlement import settle
 from ..solvers import BAND, GAP, solve, solve_held
 from ..solvers.integer import pinned
+from ..solvers.program import Solution, entry_rows
 from .extensive import solve_together
+from .first_stage import ahead_of, held_columns
+from .futures import Futures
 from .role import Role
 from .two_stage import TwoStage
 
@@ -76,7 +76,7 @@ class Planner(Host):
     def _formulate(self, scenario: int) -> Problem:
         window = self.window
         series = self.futures.series(scenario, window.span, self.fleet.table)
-        problem = self.fleet.formulate(window.span, self.state, window.worth, series)
+        problem = self.fleet.formulate(window.span, self.state, window.curve, series)
         if window.fixed:
             problem.fix(window.fixed[scenario])
         if window.held:

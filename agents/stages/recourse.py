@@ -8,12 +8,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...protocols.errors import InputError
-from ...protocols.stages import Cuts
+from ...protocols.messages.stages import Cuts
 from ...protocols.wire import Array
-from ..program import Program, Solution
 from ..solvers import BAND, clarabel, highs
 from ..solvers.integer import is_curved, pinned
 from ..solvers.outer import widened, with_rows
+from ..solvers.program import Program, Solution
 from .two_stage import TwoStage, side_by_side
 
 NEAR = BAND / 2  # a point this close to a feasible one counts as feasible
@@ -129,7 +129,7 @@ class Batch:
 
 
 class Recourse:
-    """The subproblems of one seat, over one window."""
+    """The subproblems of one actor, over one window."""
 
     def __init__(self, stages: TwoStage, scenarios: range, before: "Recourse | None" = None) -> None:
         size = max(BATCH_COLUMNS // max(len(stages.split.source), 1), 1)

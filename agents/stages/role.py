@@ -1,6 +1,6 @@
-"""One seat's part in a Benders loop, whatever the two-stage program came from."""
+"""One actor's part in a Benders loop, whatever the two-stage program came from."""
 
-from ...protocols.stages import Appraise, Begin, Learn, Propose, Trial
+from ...protocols.messages.stages import Appraise, Begin, Learn, Propose, TrialPoint
 from ...protocols.wire import Message
 from .master import Master
 from .recourse import Recourse, joined_cuts
@@ -22,7 +22,7 @@ class Role:
             case Begin():
                 self.master = Master(self.stages)
                 return self.master.start(message.from_mean)
-            case Trial() if self.recourse:
+            case TrialPoint() if self.recourse:
                 return self.recourse.cut(message.point)
             case Learn():
                 self.master.learn(message.point, joined_cuts(message.cuts))
@@ -31,5 +31,5 @@ class Role:
             case Appraise():
                 return self.master.appraise(message.point)
             case _:
-                raise TypeError(f"this seat cannot answer {type(message).__name__}")
+                raise TypeError(f"this actor cannot answer {type(message).__name__}")
         return None

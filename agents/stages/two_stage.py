@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ...protocols.risk import Odds
 from ...protocols.wire import Array
-from ..program import Affine, Program, Scaled, entry_rows
+from ..solvers.program import Affine, Program, Scaled, entry_rows
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import OptimizeResult
 
-from parkwatt.estimation.meter import Meter, read_meter
-from parkwatt.estimation.regression import Regression
-from parkwatt.protocols.wire import Array
+from ...protocols.wire import Array
+from .meter import Meter, read_meter
+from .regression import Regression
 
 NAMES = ("response", "impatience", "cap")
 FEWEST_SPARE_ROWS = 10

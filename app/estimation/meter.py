@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from parkwatt.protocols.errors import InputError
-from parkwatt.protocols.wire import Array
-from parkwatt.scenarios.reading import read_table
-from parkwatt.scenarios.reading.zones import named_zone
+from ...protocols.errors import InputError
+from ...protocols.wire import Array
+from ...scenarios.series.reading import read_table
+from ...scenarios.series.reading.zones import named_zone
 
 OFFER = re.compile(r"offer[_ ]?(\d+\.?\d*) ?h", re.IGNORECASE)
 SPARSEST = 100  # steps for each row

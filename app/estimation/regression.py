@@ -8,9 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import OptimizeResult, least_squares
 
-from parkwatt.agents.shifting import shifted_share
-from parkwatt.estimation.meter import Meter
-from parkwatt.protocols.wire import Array
+from ...agents.devices.parts.shifting import shifted_share
+from ...protocols.wire import Array
+from .meter import Meter
 
 STEEPEST = 8.0  # the highest impatience tried
 

@@ -4,12 +4,12 @@ from typing import Any
 
 import pandas as pd
 
-from parkwatt.api import run
-from parkwatt.results.findings import Chart, Figure, Findings
-from parkwatt.results.result import Result
-from parkwatt.scenarios import campus
-from parkwatt.scenarios.case import Case
-from parkwatt.studies import Show
+from ...results.findings import Chart, Figure, Findings
+from ...results.result import Result
+from ...scenarios.bundled import campus
+from ...scenarios.case.case import Case
+from ..engine.api import run
+from . import Show
 
 DAYS, FEWEST_STEPS = 4, 3
 SCENARIOS = {1: 9, 2: 27}  # by turbines: as many as three branches for each uncertain series would give

@@ -6,16 +6,17 @@ from typing import Any
 
 import pandas as pd
 
-from parkwatt.coordinator import rules  # noqa: F401  (registers them)
-from parkwatt.coordinator.price_rule import PriceRule
-from parkwatt.park import Park
-from parkwatt.protocols.inline import InlineTransport
-from parkwatt.protocols.network import Link, Network
-from parkwatt.results.findings import Chart, Figure, Findings
-from parkwatt.scenarios import synthetic
-from parkwatt.scenarios.case_file import load_case
-from parkwatt.scenarios.job import Job
-from parkwatt.studies import Show
+from ...coordinator.prices import rules  # noqa: F401  (registers them)
+from ...coordinator.prices.price_rule import PriceRule
+from ...protocols.transports.inline import InlineTransport
+from ...protocols.transports.simulated import Network, SimulatedLink
+from ...results.findings import Chart, Figure, Findings
+from ...scenarios.bundled import synthetic
+from ...scenarios.case.job import Job
+from ...scenarios.case.loading import load_case
+from ..engine.actors import Actors
+from ..engine.park import open_park
+from . import Show
 
 PARKS = {5: (1, 1), 10: (2, 3), 20: (4, 7), 30: (6, 11)}  # hubs and factories; each agent has its own link
 ACCURACY = 1e-4
@@ -47,7 +48,7 @@ class Trial:
     converged: bool
 
     def over(self, links: str, seed: int) -> dict[str, float]:
-        network = Network(Link.parse(links), str(seed))
+        network = Network(SimulatedLink.parse(links), str(seed))
         rounds = [[network.trip(*sizes) for sizes in sent] for sent in self.tap.rounds]
         seconds = sum(max(trip.seconds for trip in trips) for trips in rounds)
         return self._per_step(len(rounds), sum(trip.bytes for trips in rounds for trip in trips), seconds)
@@ -92,9 +93,7 @@ def _links(delay_ms: float = USUAL_MS, loss: float = 0.0) -> str:
 
 def _trial(agents: int, steps: int, seed: int, **options: Any) -> Trial:
     case = load_case(synthetic.park(*PARKS[agents], steps, seed))
-    park = Park(Job(case, {"backend": "inline", "seed": seed, **options}))
-    park.transport = tap = Tapped()
-    with park:
+    with open_park(Actors(Job(case, {"backend": "inline", "seed": seed, **options}), tap := Tapped())) as park:
         moves = [park.advance() for _ in range(steps)]
     cost = sum(float(move.records[0].cost.sum()) for move in moves)
     return Trial(tap, steps, cost, all(move.decision.converged for move in moves))

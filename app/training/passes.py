@@ -9,18 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from parkwatt.coordinator.learning import values_file
-from parkwatt.coordinator.learning.knowledge import pooled
-from parkwatt.coordinator.worth.spar import Spar
-from parkwatt.outlook import choose_rule
-from parkwatt.protocols.errors import InputError
-from parkwatt.protocols.practice import Policy, Practise, Stretch
-from parkwatt.protocols.wire import Array
-from parkwatt.scenarios.case_file import load_case
-from parkwatt.scenarios.job import Job
-from parkwatt.seating import cores
-from parkwatt.studies import Show
-from parkwatt.training.team import Team
+from ...coordinator.storage.learning import values_file
+from ...coordinator.storage.learning.knowledge import pooled
+from ...coordinator.storage.rules.spar import Spar
+from ...protocols.errors import InputError
+from ...protocols.messages.training import Policy, Stretch, Train
+from ...protocols.wire import Array
+from ...scenarios.case.job import Job
+from ...scenarios.case.loading import load_case
+from ..engine.placement import cores
+from ..engine.storage_context import choose_rule
+from ..studies import Show
+from .team import Team
 
 DEFAULT_DAYS = 100
 LONGEST_STRETCH = 7  # days
@@ -46,7 +46,7 @@ def train(
     _check_free(out, overwrite)
     job, policy = _job(case, options)
     team = Team(job, workers or cores())
-    if not team.outlook.stores:
+    if not team.context.stores:
         raise InputError(f"{job.source.name}: has no store, so there is nothing to learn")
     parts, chances = _parts(job, team.size), team.futures.odds.probabilities if team.futures else np.ones(1)
     draws = math.ceil(max(FEWEST_DRAWS, team.size) / len(parts)) if len(chances) > 1 else 1
@@ -54,7 +54,7 @@ def train(
     passes = passes or max(math.ceil(DEFAULT_DAYS / days), 2)
     team.size = min(team.size, draws * len(parts))
 
-    rule = choose_rule(job)(team.stores, team.outlook)
+    rule = choose_rule(job)(team.stores, team.context)
     assert isinstance(rule, Spar)
     knowledge, curve = rule.knowledge(), list[dict[str, float]]()
     random, count = np.random.default_rng(job.options.seed), draws * len(parts)
@@ -64,15 +64,13 @@ def train(
             for first in range(0, count, team.size):
                 latest = f"; the last cost {curve[-1]['cost']:,.2f} a day" if curve else ""
                 show(number * count + first, passes * count, f"pass {number + 1} of {passes}{latest}")
-                replies = team.practise(
-                    [Practise(policy, [s], knowledge) for s in stretches[first : first + team.size]]
-                )
+                replies = team.train_on([Train(policy, [s], knowledge) for s in stretches[first : first + team.size]])
                 knowledge = pooled(knowledge, [reply.knowledge for reply in replies])
                 cost += sum(float(reply.cost[0] - reply.stored[0]) for reply in replies)
             curve.append({"pass": number + 1, "days": round((number + 1) * days, 2), "cost": cost / days})
     if team.inaccurate:
         job.warnings.append(f"the solver did not finish {team.inaccurate} of the steps that were learnt from")
-    _write(out, values_file.text(knowledge, team.outlook, team.stores.market, curve))
+    _write(out, values_file.text(knowledge, team.context, team.stores.market, curve))
     return Trained(policy.storage, curve, job.warnings)
 
 

@@ -9,18 +9,17 @@ from typing import Self
 
 import pandas as pd
 
-from parkwatt.coordinator.learning.knowledge import Knowledge
-from parkwatt.explanation import explain
-from parkwatt.outlook import outlook
-from parkwatt.park import choose_transport
-from parkwatt.protocols.errors import InfeasibleError
-from parkwatt.protocols.messages import Span
-from parkwatt.protocols.practice import Policy, Practise, Practised, Stretch
-from parkwatt.protocols.transport import AgentLostError, Lost, Seat
-from parkwatt.results.record import Roster
-from parkwatt.scenarios.futures import futures_of
-from parkwatt.scenarios.job import Job
-from parkwatt.training.worker import Worker, seated
+from ...coordinator.storage.learning.knowledge import Knowledge
+from ...protocols.errors import InfeasibleError
+from ...protocols.messages.training import Policy, Stretch, Train, Trained
+from ...protocols.messages.window import Span
+from ...protocols.transports.transport import ActorSpec, AgentLostError, Lost
+from ...results.record import Roster
+from ...scenarios.case.job import Job
+from ...scenarios.uncertainty.futures import futures_of
+from ..engine.actors import choose_transport
+from ..engine.explanation import explained
+from .worker import Worker, hosted
 
 ATTEMPTS = 3
 DAYS_A_TASK = 10
@@ -31,18 +30,18 @@ class Team:
         self.job, self.size, self.transport = job, size, choose_transport(job)
         self.inaccurate = 0  # windows that a solver did not finish
         holdings = job.holdings(job.agents)
-        _, hello = seated(holdings, Span(0, 1, 1, job.steps))
-        self.stores, self.outlook = hello.stores, outlook(job, Roster([hello], list(job.markets)), hello.price)
+        _, hello = hosted(holdings, Span(0, 1, 1, job.steps))
+        self.stores, self.context = hello.stores, context(job, Roster([hello], list(job.markets)), hello.price)
         self.futures = None
         if job.case.uncertainty:
             whole = copy(job)
             whole.options = job.options.model_copy(update={"horizon": "all"})  # so that errors cover every step
             self.futures = futures_of(whole, list(holdings.series))
-        self._build = partial(Worker, holdings, self.futures, replace(self.outlook, values=None))
+        self._build = partial(Worker, holdings, self.futures, replace(self.context, values=None))
 
     def __enter__(self) -> Self:
         try:
-            self.transport.start([Seat(f"worker {number + 1}", self._build) for number in range(self.size)])
+            self.transport.start([ActorSpec(f"worker {number + 1}", self._build) for number in range(self.size)])
         except BaseException:
             self.transport.close()
             raise
@@ -65,24 +64,24 @@ class Team:
         """
         costs: dict[str, list[float]] = {name: [] for name in policies}
         knowledge, names = {name: (known or {}).get(name, {}) for name in policies}, list(policies)
-        for first, seat in itertools.product(range(0, len(days), DAYS_A_TASK), range(0, len(names), self.size)):
-            batch, some = names[seat : seat + self.size], list(days[first : first + DAYS_A_TASK])
-            replies = self.practise([Practise(policies[name], some, knowledge[name], known is None) for name in batch])
+        for first, actor in itertools.product(range(0, len(days), DAYS_A_TASK), range(0, len(names), self.size)):
+            batch, some = names[actor : actor + self.size], list(days[first : first + DAYS_A_TASK])
+            replies = self.train_on([Train(policies[name], some, knowledge[name], known is None) for name in batch])
             for name, reply in zip(batch, replies, strict=True):
                 costs[name] += reply.cost.tolist()
                 knowledge[name] = reply.knowledge
             done(len(batch) * len(some))
         return pd.DataFrame(costs), knowledge
 
-    def practise(self, tasks: Sequence[Practise]) -> list[Practised]:
+    def train_on(self, tasks: Sequence[Train]) -> list[Trained]:
         """A task for each worker, or fewer. Workers keep nothing between tasks, so a lost one only costs its round."""
         for _ in range(ATTEMPTS):
             try:
-                replies = self.transport.exchange({seat: [task] for seat, task in enumerate(tasks)})
+                replies = self.transport.exchange({actor: [task] for actor, task in enumerate(tasks)})
                 self.inaccurate += sum(reply.inaccurate for reply in replies)
                 return replies
             except InfeasibleError as error:
-                raise InfeasibleError(error.shortfalls, explain(self.job, error.shortfalls)) from None
+                raise explained(self.job, 0, error) from None
             except Lost as failure:
                 self.transport.restart([*failure.dead, *failure.hung])
         raise AgentLostError("a worker died or fell silent, and restarting it did not help")

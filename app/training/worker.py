@@ -6,44 +6,44 @@ from functools import partial
 import msgspec
 import numpy as np
 
-from parkwatt.agents.fleet import Holdings
-from parkwatt.agents.futures import Futures
-from parkwatt.agents.host import Host
-from parkwatt.coordinator.central import decide_centrally
-from parkwatt.coordinator.decision import Decision
-from parkwatt.coordinator.exchange import Exchange
-from parkwatt.coordinator.learning.knowledge import Knowledge
-from parkwatt.coordinator.posing import decide_window
-from parkwatt.coordinator.slow import Outlook, StorageRule
-from parkwatt.coordinator.worth.spar import Spar
-from parkwatt.protocols.inline import InlineTransport
-from parkwatt.protocols.messages import Hello, Introduction, Span, Worth
-from parkwatt.protocols.practice import Policy, Practise, Practised, Stretch
-from parkwatt.protocols.transport import Seat
-from parkwatt.protocols.wire import Message
+from ...agents.compiler.fleet import Holdings
+from ...agents.host import Host
+from ...agents.stages.futures import Futures
+from ...coordinator.central import decide_centrally
+from ...coordinator.decision import Decision
+from ...coordinator.exchange import Exchange
+from ...coordinator.posing import decide_window
+from ...coordinator.storage.learning.knowledge import Knowledge
+from ...coordinator.storage.rules.spar import Spar
+from ...coordinator.storage.slow_loop import StorageContext, StorageRule
+from ...protocols.messages.training import Policy, Stretch, Train, Trained
+from ...protocols.messages.window import Hello, Introduction, Span, ValueCurve
+from ...protocols.transports.inline import InlineTransport
+from ...protocols.transports.transport import ActorSpec
+from ...protocols.wire import Message
 
 
-def seated(holdings: Holdings, span: Span) -> tuple[InlineTransport, Introduction]:
+def hosted(holdings: Holdings, span: Span) -> tuple[InlineTransport, Introduction]:
     """A new host with every device in its initial state, in this process."""
     transport = InlineTransport()
-    transport.start([Seat("park", partial(Host, holdings))])
+    transport.start([ActorSpec("park", partial(Host, holdings))])
     (hello,) = transport.exchange({0: [Hello(span)]})
     return transport, hello
 
 
-def _decided(exchange: Exchange, span: Span, worth: Worth) -> Decision:
+def _decided(exchange: Exchange, span: Span, curve: ValueCurve) -> Decision:
     span = msgspec.structs.replace(span, form=exchange.form)
-    return decide_window(span, lambda posed, _: decide_centrally(exchange, posed, worth), exchange.start_from, True)
+    return decide_window(span, lambda posed, _: decide_centrally(exchange, posed, curve), exchange.start_from, True)
 
 
 @dataclass
 class Worker:
     holdings: Holdings
     futures: Futures | None  # over the whole span, with the series of `holdings` as rows
-    outlook: Outlook
+    context: StorageContext
 
-    def handle(self, message: Message) -> Practised:
-        assert isinstance(message, Practise)
+    def handle(self, message: Message) -> Trained:
+        assert isinstance(message, Train)
         knowledge, rows = message.knowledge, []
         for stretch in message.stretches:
             *row, rule = self._run(message.policy, stretch, knowledge)
@@ -51,7 +51,7 @@ class Worker:
             if message.learn and isinstance(rule, Spar):
                 knowledge = rule.knowledge()
         cost, stored, inaccurate = np.array(rows).T
-        return Practised(cost, stored, int(inaccurate.sum()), knowledge)
+        return Trained(cost, stored, int(inaccurate.sum()), knowledge)
 
     def _living(self, scenario: int) -> Holdings:
         """The park, with a scenario as what really happens."""
@@ -65,23 +65,23 @@ class Worker:
 
     def _run(self, policy: Policy, stretch: Stretch, knowledge: Knowledge) -> tuple[float, float, int, StorageRule]:
         end = stretch.start + stretch.steps
-        last = end if policy.closed else len(self.outlook.hour_of_week) - 1
+        last = end if policy.closed else len(self.context.hour_of_week) - 1
 
         def window(step: int) -> Span:
             return Span(step, min(policy.horizon, last - step), min(policy.carry, end - step), last - step)
 
-        transport, hello = seated(self._living(stretch.scenario), window(stretch.start))
-        exchange = Exchange(transport, [hello], self.outlook.markets)
-        rule = StorageRule.kinds[policy.storage](hello.stores, self.outlook)
+        transport, hello = hosted(self._living(stretch.scenario), window(stretch.start))
+        exchange = Exchange(transport, [hello], self.context.markets)
+        rule = StorageRule.kinds[policy.storage](hello.stores, self.context)
         if isinstance(rule, Spar):
             rule.recall(knowledge, stretch.start)
         cost, stored, inaccurate, prices = 0.0, 0.0, 0, []
         for step in range(stretch.start, end, policy.carry):
             span = window(step)
-            worth = rule.offer(step + span.steps)
+            curve = rule.offer(step + span.steps)
             if policy.closed and step + span.steps == end:
-                worth = Worth(0 * worth.high, 0 * worth.low)
-            decision = _decided(exchange, span, worth)
+                curve = ValueCurve(0 * curve.high, 0 * curve.low)
+            decision = _decided(exchange, span, curve)
             (branch,) = decision.branches
             exchange.carry_out(branch.outcomes)
             (outcome,) = branch.outcomes

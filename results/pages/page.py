@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import jinja2
 import msgspec
 
-from ..folder import replace_file, unwritable
+from ..run_folder.writing import replace_file, unwritable
 
 FOLDER = Path(__file__).parent
 

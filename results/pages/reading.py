@@ -15,8 +15,8 @@ import pandas as pd
 
 from ...protocols.errors import InputError
 from ...protocols.wire import Array
-from ..result import Result
-from ..tables import cell
+from ..run_folder.stored import StoredRun
+from ..run_folder.tables import cell
 from .traces import Trace
 
 POINTS = 750  # along a time axis
@@ -86,7 +86,7 @@ def reading(path: Path) -> Iterator[None]:
 class Run:
     """A stored run, seen over a span. Over scenarios, every figure is its expectation."""
 
-    def __init__(self, result: Result, start: str | None = None, end: str | None = None) -> None:
+    def __init__(self, result: StoredRun, start: str | None = None, end: str | None = None) -> None:
         self.result, self.folder = result, result.folder
         with reading(self.folder / "summary.json"):
             self.summary = summary = msgspec.convert(result.summary, Summary)

@@ -5,9 +5,9 @@ from typer.testing import CliRunner
 
 import parkwatt
 from parks import every_price_rule, grid, load, park, run, saved, store
-from parkwatt import commands  # noqa: F401
 from parkwatt.agents.solvers import clarabel, highs
-from parkwatt.cli import app
+from parkwatt.app.cli import commands  # noqa: F401
+from parkwatt.app.cli.main import app
 
 LOSSY = store(10, 5, 4, charge_efficiency=0.9, discharge_efficiency=0.8)
 CASE = park(4, grid=grid([0.1, 0.5, 0.2, 0.4], cost_quadratic=0.01), cells=LOSSY, load=load(6))

@@ -20,13 +20,13 @@ from pytest import approx
 import parkwatt
 from parks import SHARED, cli, grid, load, needs_shared, park, power, run, saved, store
 from parkwatt.agents.devices.grid import Grid
-from parkwatt.protocols.ray_runtime import embedded_ray
-from parkwatt.protocols.ray_transport import RayTransport
-from parkwatt.protocols.transport import Seat
+from parkwatt.protocols.transports.ray_runtime import embedded_ray
+from parkwatt.protocols.transports.ray_transport import RayTransport
+from parkwatt.protocols.transports.transport import ActorSpec
 from parkwatt.protocols.wire import Array, freeze, thaw
 from parkwatt.results.pages import page
-from parkwatt.scenarios.fingerprint import fingerprint, first_fingerprint
-from parkwatt.scenarios.job import Job
+from parkwatt.scenarios.case.fingerprint import fingerprint, first_fingerprint
+from parkwatt.scenarios.case.job import Job
 
 YEAR = pd.date_range("2025-01-01", "2025-08-01", freq="h", tz="Europe/Berlin")
 BY_MONTH = pd.Series(YEAR.month * 1.0, YEAR)
@@ -97,7 +97,7 @@ def test_the_embedded_cluster_keeps_its_token_whatever_the_caller_has_set(monkey
 
 def test_rays_verdict_of_no_memory_names_the_agent(shared_ray):
     transport = RayTransport()
-    transport._ray, transport.seats = shared_ray, [Seat("hub", object)]
+    transport._ray, transport.specs = shared_ray, [ActorSpec("hub", object)]
     killed = shared_ray.put(shared_ray.exceptions.OutOfMemoryError("killed"))
 
     def fail():

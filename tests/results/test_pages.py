@@ -11,13 +11,13 @@ from pytest import approx
 from typer.testing import CliRunner
 
 import parkwatt
-import parkwatt.commands
+import parkwatt.app.cli.commands
 from parks import grid, load, park, run, store
-from parkwatt.cli import app
+from parkwatt.app.cli.main import app
 from parkwatt.results.findings import Chart, Figure, Findings
 from parkwatt.results.pages import reading
 from parkwatt.results.study_folder import write_study
-from parkwatt.scenarios import synthetic
+from parkwatt.scenarios.bundled import synthetic
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 NAMES = ["<b>Werk & Söhne</b>", "=1+1", "</script><i>", "[red]'=x{{7*7}}"]

@@ -4,15 +4,15 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from parkwatt.protocols.practice import Policy, Stretch
-from parkwatt.results.findings import Chart, Figure, Findings
-from parkwatt.scenarios.case_file import load_case
-from parkwatt.scenarios.job import Job
-from parkwatt.seating import cores
-from parkwatt.studies import Show
-from parkwatt.studies.adp.microgrid import microgrid
-from parkwatt.training.curve import iterations_to_settle
-from parkwatt.training.team import Team
+from ....protocols.messages.training import Policy, Stretch
+from ....results.findings import Chart, Figure, Findings
+from ....scenarios.case.job import Job
+from ....scenarios.case.loading import load_case
+from ...engine.placement import cores
+from ...training.curve import iterations_to_settle
+from ...training.team import Team
+from .. import Show
+from .microgrid import microgrid
 
 TRAINING_DAYS, TEST_DAYS, ITERATIONS = 60, 40, 60
 WINDOW = 3  # this hour and two more

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.signal import lfilter
 
-from parkwatt.protocols.wire import Array
+from ....protocols.wire import Array
 
 HOURS = np.arange(24)
 TARIFF = np.repeat([0.06, 0.12, 0.19, 0.12, 0.19, 0.12, 0.06], [7, 3, 6, 2, 3, 1, 2])

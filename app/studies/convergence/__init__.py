@@ -3,17 +3,17 @@
 from functools import partial
 from pathlib import Path
 
-from parkwatt.coordinator import rules  # noqa: F401  (registers them)
-from parkwatt.coordinator.price_rule import PriceRule
-from parkwatt.plugins import load_plugin
-from parkwatt.protocols.errors import InputError
-from parkwatt.results.findings import Findings
-from parkwatt.scenarios.case_file import load_case
-from parkwatt.studies import Show
-from parkwatt.studies.convergence import ours, parks, printed
-from parkwatt.studies.convergence.page import findings
-from parkwatt.studies.convergence.trace import Subject, shared_markets
-from parkwatt.workers import gather
+from ....coordinator.prices import rules  # noqa: F401  (registers them)
+from ....coordinator.prices.price_rule import PriceRule
+from ....protocols.errors import InputError
+from ....results.findings import Findings
+from ....scenarios.case.loading import load_case
+from ...engine.plugins import load_plugin
+from ...engine.workers import gather
+from .. import Show
+from . import ours, parks, printed
+from .page import findings
+from .trace import Subject, shared_markets
 
 SLOTS, FEWEST_SLOTS = 360, 2
 

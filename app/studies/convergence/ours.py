@@ -5,19 +5,20 @@ from typing import cast
 
 import numpy as np
 
-from parkwatt.agents.host import Host
-from parkwatt.methods.prices import Prices
-from parkwatt.park import Park
-from parkwatt.protocols.transport import Seat
-from parkwatt.studies.convergence.trace import Subject, Trace, shared_markets
+from ....agents.host import Host
+from ....protocols.transports.transport import ActorSpec
+from ...engine.actors import Actors
+from ...engine.methods.prices import Prices
+from ...engine.park import open_park
+from .trace import Subject, Trace, shared_markets
 
 
 def follow(subject: Subject, rule: str) -> Trace:
     job, trace, residuals = subject.job(rule), Trace(), list[float]()
-    park = Park(job)
+    actors = Actors(job)
     # On one host the agents' problems stay apart, but a round is one call to the solver instead of one each.
-    park.seats = [Seat("park", partial(Host, job.holdings(job.agents, shared_markets(job))))]
-    with park:
+    actors.specs = [ActorSpec("park", partial(Host, job.holdings(job.agents, shared_markets(job))))]
+    with open_park(actors) as park:
         loop = cast(Prices, park.method).loop
         loop.observe = lambda iterate: residuals.append(float(np.abs(iterate.imbalance).max(initial=0)))
         while park.step < job.steps:

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from parkwatt.results.findings import Chart, Figure, Findings
-from parkwatt.studies.convergence import printed
-from parkwatt.studies.convergence.trace import Trace
+from ....results.findings import Chart, Figure, Findings
+from . import printed
+from .trace import Trace
 
 PAPER = {("convex", "fista as printed"): 21.5, ("convex", "gradient as printed"): 45.5}  # the medians of its Table 3
 TITLES = {"convex": "strictly convex costs", "linear": "linear costs", "case": "your case"}

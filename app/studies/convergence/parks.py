@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import cvxpy as cp
 
-from parkwatt.agents.device import Model
-from parkwatt.agents.devices.storage import Storage
-from parkwatt.agents.window import Window
-from parkwatt.scenarios.paper_park import Draft, devices, paper_park
+from ....agents.devices.storage import Storage
+from ....agents.modelling.device import Model
+from ....agents.modelling.window import Window
+from ....scenarios.bundled.paper_park import Draft, devices, paper_park
 
 CURVATURE = 1000.0  # the only one that the paper gives: Table 1's a = −1, in thousands of yuan per MWh²
 

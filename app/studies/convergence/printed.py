@@ -10,14 +10,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from parkwatt.agents.fleet import Fleet, State
-from parkwatt.agents.problem import Problem
-from parkwatt.agents.program import Program, Scaled
-from parkwatt.agents.solvers import highs
-from parkwatt.agents.solvers.osqp import WarmQp
-from parkwatt.park import Park
-from parkwatt.protocols.wire import Array, thaw
-from parkwatt.studies.convergence.trace import Subject, Trace, shared_markets
+from ....agents.compiler.fleet import Fleet, State
+from ....agents.compiler.problem import Problem
+from ....agents.solvers import highs
+from ....agents.solvers.osqp import WarmQp
+from ....agents.solvers.program import Program, Scaled
+from ....protocols.wire import Array, thaw
+from ...engine.actors import Actors
+from ...engine.park import open_park
+from .trace import Subject, Trace, shared_markets
 
 STEP, SMALL_CHANGE, MOST_ROUNDS = 0.2, 0.01, 200  # with prices per kWh and powers in MW, as in the paper
 UNLIMITED = 10  # a limit that a case leaves out, in typical powers: with none, a linear cost has no best answer
@@ -44,10 +45,10 @@ def follow(subject: Subject, rule: str) -> Trace:
     shared = shared_markets(job)
     fleet, prices = Fleet(job.holdings(job.agents, shared)), np.zeros(len(shared))
     kilowatts = 1000 if job.case.unit == "MW" else 1
-    with Park(job) as park:
+    with open_park(Actors(job)) as park:
         while park.step < job.steps:
-            state = thaw(park.states[0], State) if park.states else fleet.initial_state()
-            problem = fleet.formulate(park.span(), state, park.slow.offer(park.step + 1))
+            state = thaw(park.actors.states[0], State) if park.actors.states else fleet.initial_state()
+            problem = fleet.formulate(job.span(park.step), state, park.slow.offer(park.step + 1))
             park.advance()
             prices, stopped, residuals = clear(_answers(problem, solver, kilowatts), prices, RULES[rule])
             trace.add(len(residuals), stopped, [1000 / kilowatts * gap for gap in residuals], job.steps)

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from parkwatt.plugins import load_plugin
-from parkwatt.scenarios.case_file import load_case
-from parkwatt.scenarios.job import Job
+from ....scenarios.case.job import Job
+from ....scenarios.case.loading import load_case
+from ...engine.plugins import load_plugin
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,9 @@
 """The park paper's section 5: what storage, renewables and incentives save, and what the cost depends on."""
 
-from parkwatt.results.findings import Findings
-from parkwatt.studies import Show
-from parkwatt.studies.park import savings, sweeps
-from parkwatt.workers import gather
+from ....results.findings import Findings
+from ...engine.workers import gather
+from .. import Show
+from . import savings, sweeps
 
 SLOTS, SEEDS = 360, 5
 FEWEST_SLOTS = 36  # the hubs make no offer until they have seen a day's prices

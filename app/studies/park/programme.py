@@ -5,10 +5,10 @@ import functools
 import numpy as np
 import pandas as pd
 
-from parkwatt.estimation.fit import Estimate, estimate_response
-from parkwatt.estimation.regression import moved_shares, shifting_matrix
-from parkwatt.scenarios.paper_park import Draft, paper_park
-from parkwatt.scenarios.synthetic import START, profiles
+from ....scenarios.bundled.paper_park import Draft, paper_park
+from ....scenarios.bundled.synthetic import START, profiles
+from ...estimation.fit import Estimate, estimate_response
+from ...estimation.regression import moved_shares, shifting_matrix
 
 DELAYS = np.array([1, 2, 4, 8])  # hours
 RESPONSE = 1e-3  # the paper gives no C or α; this C is 1 in its unit of price, the yuan per kWh

@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from parkwatt.api import run
-from parkwatt.protocols.errors import ParkwattError
-from parkwatt.results.result import Result
-from parkwatt.scenarios.paper_park import Draft
+from ....protocols.errors import ParkwattError
+from ....results.result import Result
+from ....scenarios.bundled.paper_park import Draft
+from ...engine.api import run
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from parkwatt.results.findings import Chart, Figure, Findings
-from parkwatt.scenarios.paper_park import paper_park, without
-from parkwatt.studies.park.programme import with_incentives
-from parkwatt.studies.park.runs import Runs, Tasks, task
+from ....results.findings import Chart, Figure, Findings
+from ....scenarios.bundled.paper_park import paper_park, without
+from .programme import with_incentives
+from .runs import Runs, Tasks, task
 
 PAPER = {"saving_storage": 6.17, "saving_renewables": 7.23, "saving_incentives": 8.16}
 # The run with a part and the run without. A storage rule's name alone is that rule's run with no incentives.

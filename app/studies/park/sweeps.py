@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from parkwatt.coordinator.slow import StorageRule
-from parkwatt.results.findings import Chart, Figure, Findings
-from parkwatt.scenarios.paper_park import Draft, bounded, devices, paper_park
-from parkwatt.studies.park.runs import Runs, Tasks, task
+from ....coordinator.storage.slow_loop import StorageRule
+from ....results.findings import Chart, Figure, Findings
+from ....scenarios.bundled.paper_park import Draft, bounded, devices, paper_park
+from .runs import Runs, Tasks, task
 
 COST = "thousand CNY a day"
 # Table 2, in thousands of yuan: by the ratio of the buying to the selling price, and by p_e,max − p_o,min per kWh.

@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from parkwatt.results.findings import Findings
-from parkwatt.studies import Show
-from parkwatt.studies.risk import variants
-from parkwatt.studies.risk.findings import FULL, NO_PIPES, NO_RISK, NO_VOLT_VAR, findings
-from parkwatt.studies.risk.trials import Trial, Trials
+from ....results.findings import Findings
+from .. import Show
+from . import variants
+from .findings import FULL, NO_PIPES, NO_RISK, NO_VOLT_VAR, findings
+from .trials import Trial, Trials
 
 DRAWN, KEPT, DAYS = 2000, 10, 5
 WEIGHTS = (0, 0.1, 1, 10)

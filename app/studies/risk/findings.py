@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from parkwatt.results.findings import Chart, Figure, Findings
-from parkwatt.studies.risk.trials import Trial, Trials
+from ....results.findings import Chart, Figure, Findings
+from .trials import Trial, Trials
 
 FULL, NO_PIPES, NO_VOLT_VAR, NO_RISK = "full", "no_heat_network", "no_volt_var", "no_risk_term"
 

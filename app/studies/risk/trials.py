@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 import parkwatt
-from parkwatt.protocols.errors import InfeasibleError
-from parkwatt.protocols.wire import Array
-from parkwatt.results.result import Result
-from parkwatt.studies.risk.variants import District, real_days
+
+from ....protocols.errors import InfeasibleError
+from ....protocols.wire import Array
+from ....results.result import Result
+from .variants import District, real_days
 
 
 @dataclass(frozen=True)
@@ -55,4 +56,4 @@ class Trials:
     def _solve(self, case: District, **options: object) -> Result:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # the study's table counts them
-            return parkwatt.run(case, backend="inline", steps=self.steps, **options)  # type: ignore[arg-type]
+            return parkwatt.run(case, backend="inline", steps=self.steps, **options)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import yaml
 
-from parkwatt.scenarios import bundled
-from parkwatt.scenarios.drawing import sampled
+from ....scenarios import bundled
+from ....scenarios.uncertainty.sampling import sampled
 
 District = dict[str, Any]
 

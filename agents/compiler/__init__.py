@@ -1,0 +1,1 @@
+"""From devices to one sparse program for each window."""

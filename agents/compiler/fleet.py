@@ -1,0 +1,118 @@
+"""The devices of some agents, grouped by shape, and the problem that they pose over a window."""
+
+import functools
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...protocols.messages.window import Span, ValueCurve
+from ...protocols.wire import Array
+from ..modelling.device import Device, field_kinds
+from ..modelling.window import Values
+from .layout import Group, Layout
+from .problem import Problem
+from .template import Template
+
+State = list[dict[str, Array]]  # for each group, each state with a row a device
+
+_templates: dict[tuple[object, ...], Template] = {}
+TEMPLATES_KEPT = 1024
+
+
+@dataclass(frozen=True)
+class Holdings:
+    """What the agents of one host own and know."""
+
+    agents: Mapping[str, Mapping[str, Device]]
+    series: Mapping[str, Array]  # those that the devices name, with a value for every step of the run
+    markets: Mapping[str, int]  # each market's position in the case
+    shared: frozenset[str]  # markets cleared by prices; the others are balanced here
+    hours: float
+
+
+class Fleet:
+    def __init__(self, holdings: Holdings) -> None:
+        self.holdings = holdings
+        self.hours = holdings.hours
+        self.agents = list(holdings.agents)
+        self.names = [name for devices in holdings.agents.values() for name in devices]
+        self.owner = np.repeat(np.arange(len(self.agents)), [len(devices) for devices in holdings.agents.values()])
+        self.series_rows = {name: row for row, name in enumerate(holdings.series)}
+        self.table = np.array(list(holdings.series.values()), float)  # a row a series
+        everything = [device for devices in holdings.agents.values() for device in devices.values()]
+        members: dict[tuple[object, ...], list[int]] = {}
+        for position, device in enumerate(everything):
+            members.setdefault(device.shape(), []).append(position)
+        self.groups = [self._group(shape, where, [everything[i] for i in where]) for shape, where in members.items()]
+        self._layout = functools.lru_cache(maxsize=4)(self._lay_out)
+
+    def initial_state(self) -> State:
+        state = []
+        for group in self.groups:
+            each = [device.initial_state() for device in group.devices]
+            state.append(
+                {name: np.array([one[name] for one in each], float).reshape(len(each), -1) for name in each[0]}
+            )
+        return state
+
+    def formulate(
+        self, span: Span, state: State, curve: ValueCurve | None = None, series: Array | None = None
+    ) -> Problem:
+        """The problem over a window. `series` stands in for the window's columns of `table`."""
+        known = self._values(span, state, self.table[..., span.start : span.start + span.steps])
+        # Every scenario must have the same variant, so it is chosen on the series as the case has them.
+        variants = tuple(type(own.devices[0]).variant(own) for own in known)
+        layout = self._layout(span.steps, 1 if curve is None else curve.high.shape[1], variants, span.form.tight)
+        return Problem(layout, span, state, known if series is None else self._values(span, state, series), curve)
+
+    def _values(self, span: Span, state: State, series: Array) -> list[Values]:
+        return [self._own_values(group, span, own, series) for group, own in zip(self.groups, state, strict=True)]
+
+    def _own_values(self, group: Group, span: Span, state: dict[str, Array], series: Array) -> Values:
+        def later(steps: int) -> Values | None:
+            start, steps = span.start + span.steps, min(steps, span.remaining - span.steps)
+            if not (steps and span.foresight and any(len(rows) for _, _, rows in group.quantities.values())):
+                return None
+            return self._own_values(group, Span(start, steps, 1, steps), {}, self.table[:, start : start + steps])
+
+        arrays = dict(state)
+        for name, (constants, varying, rows) in group.quantities.items():
+            arrays[name] = constants.repeat(span.steps, axis=1)
+            if len(rows):
+                arrays[name][varying] = series[rows]
+        return Values(group.devices, span, self.hours, arrays, later)
+
+    def _group(self, shape: tuple[object, ...], positions: list[int], devices: list[Device]) -> Group:
+        quantities = {}
+        for name in field_kinds(type(devices[0]))[0]:
+            given = [getattr(device, name) for device in devices]
+            if given[0] is not None:
+                varying = [row for row, value in enumerate(given) if isinstance(value, str)]
+                constants = np.array([0.0 if isinstance(value, str) else value for value in given], float)[:, None]
+                rows = np.array([self.series_rows[given[row]] for row in varying], int)
+                quantities[name] = constants, np.array(varying, int), rows
+        markets = np.array([[self.holdings.markets[name] for _, name in device.markets()] for device in devices], int)
+        return Group(shape, devices, np.array(positions), markets, quantities)
+
+    def _lay_out(self, steps: int, pieces: int, variants: tuple[Hashable, ...], tight: bool) -> Layout:
+        templates = []
+        for group, variant in zip(self.groups, variants, strict=True):
+            key = (group.shape, steps, self.hours, pieces, variant, tight)
+            if key not in _templates:
+                if len(_templates) >= TEMPLATES_KEPT:
+                    del _templates[next(iter(_templates))]
+                _templates[key] = Template(group.devices[0], *key[1:])
+            templates.append(_templates[key])
+        markets = self.holdings.markets
+        return Layout(
+            self.groups,
+            templates,
+            steps,
+            self.hours,
+            agents=self.agents,
+            names=self.names,
+            owner=self.owner,
+            market_names={position: name for name, position in markets.items()},
+            shared=np.array([markets[name] for name in self.holdings.shared], int),
+        )

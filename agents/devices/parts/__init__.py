@@ -1,0 +1,1 @@
+"""Pieces of model that several devices share."""

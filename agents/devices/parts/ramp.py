@@ -1,0 +1,107 @@
+"""Ramp limits, for any device with one main quantity."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, Self
+
+import cvxpy as cp
+import numpy as np
+from pydantic import NonNegativeFloat, model_validator
+
+from ...modelling.device import Costed, Model
+from ...modelling.fields import Limit
+from ...modelling.window import Formula, Values, Window
+
+UNKNOWN = -1.0
+FARTHEST = 1000  # steps that a unit looks past its window for an outage
+
+
+class Ramped(Costed):
+    """A device whose main quantity x moves by at most `ramp` an hour: |x − x before| ≤ ramp · h.
+
+    `ramp_from` is x before the first step. Without it the first step is free.
+
+    Its owner knows its outages, so it ramps down in time for one that lies past the window. One that comes too soon
+    for that trips it.
+    """
+
+    data_fields = ("ramp_from",)
+
+    ramp: Limit | None = None
+    ramp_from: NonNegativeFloat | None = None
+
+    @model_validator(mode="after")
+    def _has_a_ramp(self) -> Self:
+        if self.ramp is None and self.ramp_from is not None:
+            raise ValueError("`ramp_from` needs a `ramp`")
+        return self
+
+    def initial_state(self) -> Mapping[str, Any]:
+        return {} if self.ramp is None else {"ramp_from": UNKNOWN if self.ramp_from is None else self.ramp_from}
+
+    def ramped(
+        self, model: Model, window: Window, quantity: cp.Variable, least: Callable[[Values], Any] | None = None
+    ) -> Model:
+        """The model with the limits added.
+
+        A unit with the state "running" gives the `least` that it can run at. It may always start to that, and stop
+        from it, however slow its ramp.
+        """
+        if self.ramp is None:
+            return model
+        on = model.state.get("running")
+
+        def limited(d: Values) -> Any:
+            free = d.ramp_from == UNKNOWN if on is None else (d.ramp_from == UNKNOWN) & (d.running > 0.5)
+            return 1 - free * window.first
+
+        before = window.derive(lambda d: d.ramp_from.clip(min=0), shape=(1,))
+        move = cp.multiply(window.derive(limited), quantity) - window.earlier(quantity, before)
+        low, most = window.limits(quantity)
+        window.cap(quantity, window.derive(lambda d: _in_time(d, low, most, least)))
+        # It stops from the least load of the step before, which an outage in this step does not lower.
+        drop = window.derive(lambda d: (_least_before(d, least(d)) - d.hours * d.ramp).clip(min=0) if least else 0)
+        rise = window.hours * self.ramp
+        fall = window.derive(lambda d: d.hours * d.ramp + _tripped(d, np.maximum(most(d), d[drop])))
+        if on is not None and least is not None:
+            jump = window.derive(lambda d: (least(d) - d.hours * d.ramp).clip(min=0))
+            rise = rise + window.derive(lambda d: d[jump] * (1 - d.running * window.first))
+            rise = rise - cp.multiply(jump, window.earlier(on))
+            fall = fall + cp.multiply(drop, 1 - on)
+            model = replace(model, state={**model.state, "least": window.derive(least)})
+        return replace(
+            model,
+            constraints=[*model.constraints, move <= rise, -move <= fall],
+            state={**model.state, "ramp_from": quantity},
+        )
+
+
+def _soonest(d: Values) -> Any:
+    """How low it can be in each step."""
+    return d.ramp_from - d.hours * d.ramp.cumsum(axis=1)
+
+
+def _tripped(d: Values, most: Any) -> Any:
+    return 0 if d.span.plan else (_soonest(d) - most).clip(min=0)
+
+
+def _in_time(d: Values, low: Formula, high: Formula, least: Formula | None) -> Any:
+    """Its upper limit, and in the last step no more than it can come down from before its limit does."""
+    most, ramp = high(d), d.hours * d.ramp[:, -1]
+    later = d.later(int(np.minimum(most[:, -1] / ramp.clip(min=1e-9), FARTHEST).max()) + 1)
+    if later is None:
+        return most
+    limits, ramps = np.hstack([most[:, -1:], high(later)]), d.hours * later.ramp
+    lowest = np.zeros_like(limits) if least is None else np.hstack([least(d)[:, -1:], least(later)])
+    allowed = limits[:, -1]
+    for step in reversed(range(later.span.steps)):
+        staying_on = np.where(allowed >= lowest[:, step + 1], allowed + ramps[:, step], 0)
+        allowed = np.minimum(limits[:, step], np.maximum(staying_on, np.maximum(lowest[:, step], ramps[:, step])))
+    floor = np.maximum(_soonest(d), low(d))[:, -1]
+    return np.column_stack([most[:, :-1], np.minimum(most[:, -1], np.maximum(allowed, floor))])
+
+
+def _least_before(d: Values, least: Any) -> Any:
+    """Before the run it is not known: it is taken as the first step's, or in an outage as the load that it had."""
+    guess = np.where(least[:, :1] > 0, least[:, :1], d.ramp_from.clip(min=0))
+    return np.hstack([np.where(d.least == UNKNOWN, guess, d.least), least[:, :-1]])

@@ -1,0 +1,149 @@
+"""The two things that a device's author works with: the symbolic window, and the numbers behind it."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from ...protocols.messages.window import Span
+from ...protocols.wire import Array
+
+
+class Values:
+    """The numbers of all like devices over one window: a row a device.
+
+    Each `Quantity` field is an attribute with a column a step, and each state one with a column a component.
+    In `Model.finish`, `values[variable]` is the solution, and may be changed in place; `prices` is by
+    device, market (as in `Device.markets`) and step.
+    """
+
+    prices: Array
+    cleared: bool  # False: the prices are those of a failed solve, and nothing should be learnt from them
+
+    def __init__(
+        self,
+        devices: Sequence[Any],
+        span: Span,
+        hours: float,
+        arrays: Mapping[str, Array],
+        later: Callable[[int], "Values | None"],
+    ) -> None:
+        self.__dict__.update(arrays)
+        self.later = later  # the quantities of so many steps after the window; None if none varies or is known
+        self.devices = devices
+        self.span = span
+        self.hours = hours
+        self.symbols: dict[int, Array] = {}
+        self.records: dict[str, Array] = {}
+        self.kept: dict[str, Array] = {}
+        self.foreseen: dict[str, Array] = {}
+        self.warnings: list[tuple[int, str]] = []
+
+    def __getattr__(self, name: str) -> Array:
+        raise AttributeError(f"{name!r} is neither a quantity nor a state of this device")
+
+    def __getitem__(self, symbol: cp.Expression) -> Array:
+        return self.symbols[symbol.id]
+
+    def record(self, name: str, values: Array) -> None:
+        """Add rows to details.csv."""
+        self.records[name] = values
+
+    def keep(self, name: str, values: Array) -> None:
+        """Set a state as it is after the steps that are carried out."""
+        self.kept[name] = np.array(values, float).reshape(len(self.devices), -1)
+
+    def foresee(self, name: str, values: Array) -> None:
+        """Ask for the window to be decided once more, with this as a state: something that only an answer shows."""
+        self.foreseen[name] = values
+
+    def warn(self, device: int, text: str) -> None:
+        """Tell the user something about the device in this row."""
+        self.warnings.append((device, text))
+
+
+Formula = Callable[[Values], Any]
+
+
+@dataclass(frozen=True)
+class DecisionVariable:
+    variable: cp.Variable
+    low: Any
+    high: Any
+    integer: bool
+    ahead: bool
+    scale: float | None
+    notional: bool
+    auxiliary: bool
+
+
+class Window:
+    """`steps` steps of `hours` each. It hands out variables and parameters, and remembers them."""
+
+    def __init__(self, steps: int, hours: float, states: Mapping[str, int], variant: Hashable = None) -> None:
+        self.steps = steps
+        self.hours = hours
+        self.states = states  # the size of each
+        self.variant = variant  # as `Device.variant` chose
+        self.decisions: list[DecisionVariable] = []
+        self.parameters: list[tuple[cp.Parameter, Callable[[Values], Any]]] = []
+
+    def variable(
+        self,
+        low: Any = 0.0,
+        high: Any = None,
+        *,
+        width: int | None = None,
+        integer: bool = False,
+        ahead: bool = False,
+        scale: float | None = None,
+        notional: bool = False,
+        auxiliary: bool = False,
+    ) -> cp.Variable:
+        """One decision a step, or a row of `width`. None leaves a side unbounded.
+
+        `ahead` decides it before the scenario is known. Give a typical size as `scale` unless it is a power or
+        an energy. The cost of a `notional` variable steers decisions, but is not reported as cost. An `auxiliary`
+        one only follows the others, and so is never decided ahead.
+        """
+        variable = cp.Variable(self.steps if width is None else (self.steps, width))
+        scale = 1.0 if integer else scale
+        self.decisions.append(DecisionVariable(variable, low, high, integer, ahead, scale, notional, auxiliary))
+        return variable
+
+    def derive(
+        self, formula: Callable[[Values], Any], *, shape: tuple[int, ...] | None = None, nonneg: bool = False
+    ) -> cp.Parameter:
+        """A parameter worked out in numpy for each window: one value a step, or of the given shape.
+
+        Use it for any arithmetic among quantities and states, which cvxpy cannot keep compiled.
+        """
+        parameter = cp.Parameter(shape or self.steps, nonneg=nonneg)
+        self.parameters.append((parameter, formula))
+        return parameter
+
+    def limits(self, variable: cp.Variable) -> tuple[Formula, Formula]:
+        """The formulas of a variable's lower and upper limit. The upper one must be a quantity, or derived."""
+        own = next(decision for decision in self.decisions if decision.variable is variable)
+        formulas = {id(parameter): formula for parameter, formula in self.parameters}
+        return formulas.get(id(own.low), lambda _: own.low), formulas[id(own.high)]
+
+    def cap(self, variable: cp.Variable, high: cp.Parameter) -> None:
+        """Replace a variable's upper limit."""
+        self.decisions = [replace(own, high=high) if own.variable is variable else own for own in self.decisions]
+
+    def state(self, name: str) -> cp.Parameter:
+        """A state of `Device.initial_state`, as it is when the window starts: always a vector."""
+        return self.derive(lambda values: getattr(values, name), shape=(self.states[name],))
+
+    def earlier(self, expression: cp.Expression, first: Any = 0.0) -> cp.Expression:
+        """An expression one step ago, with `first` before the first step."""
+        head = cp.reshape(first, (1,), order="F")
+        return cp.hstack([head, expression[:-1]]) if self.steps > 1 else head
+
+    @property
+    def first(self) -> Array:
+        """1 in the first step, 0 in the others."""
+        return np.eye(1, self.steps)[0]

@@ -1,0 +1,3 @@
+"""The agents' half of `newton`."""
+
+from .iterate import Interior as Interior

@@ -1,0 +1,125 @@
+"""A host's problem as an interior-point method wants it: equations and bounds, with the priced rows last."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from ....protocols.wire import Array
+from ...compiler.layout import Layout
+from ...compiler.problem import Problem
+from ...solvers.program import entry_rows, row_sizes
+from .cones import Cones
+
+CONE_SHARE = 0.03  # of the agent's power: what one cone stands for, such as the losses of a line
+DAY = 24  # steps between seams
+FIXED = 1e-11  # a range below this share of a variable's size is rounding
+
+
+class Arrangement:
+    """What stays the same from one window to the next.
+
+    Columns are the program's variables, then a slack for each inequality. Rows are the cones' and the agents' own
+    (`inner` in all), then each shared market step by step, then the seams.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.layout = layout = problem.layout
+        own, pairs, steps = problem.program.matrix, problem.pairs.matrix, layout.steps
+        own_rows, count = entry_rows(own), own.shape[0]
+        day = (np.minimum(layout.step, steps - 1) // DAY)[own.indices]
+        first, last = np.full(count, steps), np.zeros(count, int)
+        np.minimum.at(first, own_rows, day)
+        np.maximum.at(last, own_rows, day)
+        seam = first < last
+        self.cones = Cones(layout.cone_sizes)
+        self.conic = slice(0, len(self.cones.cone))
+        self.inner, self.shape = self.conic.stop + int(count - seam.sum()), (len(layout.markets), steps)
+        self.markets = slice(self.inner, self.inner + len(layout.markets) * steps)
+        # Where each of the program's rows went.
+        self.own = np.where(seam, self.markets.stop + np.cumsum(seam), self.conic.stop + np.cumsum(~seam)) - 1
+        self.cell = (layout.pair_market[:, None] * steps + np.arange(steps)).ravel()
+        self.unequal = np.flatnonzero(~layout.equality)
+        slacks = layout.size + np.arange(len(self.unequal))
+        rows = np.r_[self.own[own_rows], self.inner + self.cell[entry_rows(pairs)], self.own[self.unequal]]
+        columns = np.r_[own.indices, pairs.indices, slacks]
+        if (cones := problem.program.cones) is not None:
+            rows, columns = np.r_[rows, entry_rows(cones.matrix)], np.r_[columns, cones.matrix.indices]
+            self.cone_agent = np.zeros(len(layout.cone_sizes), int)
+            self.cone_agent[self.cones.cone[entry_rows(cones.matrix)]] = layout.agent[cones.matrix.indices]
+        self.order = np.argsort(rows, kind="stable")
+        height, columns = self.conic.stop + count + len(layout.markets) * steps, columns[self.order]
+        starts = np.searchsorted(rows[self.order], np.arange(height + 1))
+        self.pattern = sp.csr_array((np.ones(len(rows)), columns, starts), (height, layout.size + len(slacks)))
+        self.agent = np.r_[layout.agent, layout.row_agent[self.unequal]]
+        # Misses add up along a store's levels, so a device's rows count together, and each balance alone.
+        self.audited = np.r_[layout.row_device, len(layout.names) + np.arange(count - layout.first_balance)]
+
+    def by_market(self, power: Array) -> Array:
+        """The sum over pairs."""
+        return np.bincount(self.cell, power, self.shape[0] * self.shape[1]).reshape(self.shape).astype(float)
+
+
+class StandardForm:
+    """Minimise Σ ½ quadratic·x² + linear·x with lower ≤ x ≤ upper, and matrix @ x + offset = 0 in the own rows.
+
+    `size` is how far a variable typically moves, and `weight` the power that such a move stands for.
+    """
+
+    def __init__(self, problem: Problem, arrangement: Arrangement, volume: Array) -> None:
+        layout, program, pattern, unequal = problem.layout, problem.program, arrangement.pattern, arrangement.unequal
+        none = np.zeros(len(unequal))
+        conic = [] if program.cones is None else [program.cones.matrix.data]
+        data = np.concatenate([program.matrix.data, problem.pairs.matrix.data, none - 1, *conic])[arrangement.order]
+        self.matrix = sp.csr_array((data, pattern.indices, pattern.indptr), pattern.shape)
+        self.transposed = self.matrix.T
+        self.offset = np.zeros(pattern.shape[0])
+        self.offset[arrangement.own] = -program.low
+        self.offset[arrangement.markets] = arrangement.by_market(problem.pairs.offset).ravel()
+        self.quadratic, self.linear = np.concatenate([program.quadratic, none]), np.concatenate([program.linear, none])
+        self.lower, self.upper = np.concatenate([program.lower, none]), np.concatenate([program.upper, none + np.inf])
+
+        power = np.zeros(len(layout.agents))
+        np.maximum.at(power, layout.pair_agent, volume[layout.pair_market])
+        if len(layout.private) or not power.all():
+            inside = power == 0
+            inside[layout.row_agent[layout.first_balance :]] = True
+            power[inside] = np.maximum(power[inside], problem.power)
+        agent_power, power, span = power, power[arrangement.agent], self.upper - self.lower
+        typical = np.where(layout.scale > 0, layout.scale, power[: layout.size])
+        if len(unequal):
+            reach = np.minimum(typical, span[: layout.size])
+            typical = np.concatenate([typical, row_sizes(program.matrix, reach)[unequal]])
+        self.free = span > FIXED * typical
+        self.size = np.where(self.free, np.minimum(span, typical), typical)
+        self.weight = power * self.size / typical
+        if len(unequal):  # a slack stands for no more power than what moves it
+            moving = (self.weight * self.free)[program.matrix.indices] * (program.matrix.data != 0)
+            heaviest = np.zeros(len(program.low))
+            np.maximum.at(heaviest, entry_rows(program.matrix), moving)
+            self.weight[layout.size :] = np.where(heaviest > 0, heaviest, self.weight[: layout.size].min())[unequal]
+        self.row_size = row_sizes(program.matrix, np.minimum(self.size[: layout.size], problem.scale()))
+        if program.cones is not None:
+            self.offset[arrangement.conic] = program.cones.offset
+            terms = row_sizes(program.cones.matrix, self.size) * (np.diff(program.cones.matrix.indptr) > 0)
+            self.cone_size = np.maximum.reduceat(terms + np.abs(program.cones.offset), arrangement.cones.heads)
+            self.cone_weight = CONE_SHARE * agent_power[arrangement.cone_agent]
+        gives = np.bincount(entry_rows(self.matrix), data**2 * (self.size**2 / self.weight)[pattern.indices])
+        self.give = np.zeros(pattern.shape[0])  # each row's typical slope, times the price level
+        self.give[: len(gives)] = gives
+        empty = self.give == 0
+        empty[arrangement.markets] = False  # another host may trade there
+        self.give[empty] = 1
+
+
+def carried_over(old: Layout, new: Layout, moved: int) -> Array | None:
+    """For each variable of a window `moved` steps later, the old one to start from; None if they do not match."""
+    (before, lengths), (after, counts) = _series(old), _series(new)
+    if not np.array_equal(old.device[before], new.device[after]):
+        return None
+    step = np.arange(new.size) - after.repeat(counts)
+    return before.repeat(counts) + np.minimum(step + moved, lengths.repeat(counts) - 1)
+
+
+def _series(layout: Layout) -> tuple[Array, Array]:
+    """The start and length of each run of variables that follow one another in time."""
+    starts = np.flatnonzero(np.diff(np.minimum(layout.step, layout.steps - 1), prepend=layout.steps) != 1)
+    return starts, np.diff(starts, append=layout.size)

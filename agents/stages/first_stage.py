@@ -1,0 +1,41 @@
+"""The decisions that are made ahead, by device and step, so that one run can hold those of another."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...protocols.errors import InputError
+from ...protocols.messages.window import Detail
+from ...protocols.wire import Array
+from ..compiler.layout import Layout, joined
+
+
+def ahead_of(layout: Layout, x: Array) -> list[Detail]:
+    """Each is named by its number among the device's decisions."""
+    return [Detail(name, devices, x[columns]) for name, devices, columns in _decisions(layout)]
+
+
+def held_columns(layout: Layout, held: Sequence[Detail]) -> tuple[Array, Array]:
+    """The columns that `held` fixes, and their values."""
+    given = {(one.name, int(device)): row for one in held for device, row in zip(one.devices, one.values, strict=True)}
+    columns, values = [], []
+    for name, devices, own in _decisions(layout) if held else ():
+        for device in devices:
+            if (name, device) not in given:
+                raise InputError(f"--plan: the plan has no first-stage decisions for {layout.label(device)} as it is")
+            values.append(given.pop((name, device)))
+        columns.append(own)
+    for _, device in given:
+        raise InputError(
+            f"--plan: the plan holds decisions of {layout.label(device)} that this case does not make ahead"
+        )
+    return joined(columns), joined(values, float)
+
+
+def _decisions(layout: Layout) -> Iterator[tuple[str, Array, Array]]:
+    """For each first-stage decision of each group: its name, the devices, and a row of columns for each."""
+    for group, template, columns in zip(layout.groups, layout.templates, layout.columns, strict=True):
+        decisions = (one.variable.id for one in template.window.decisions if not one.auxiliary)
+        rows = joined(template.columns[decision] for decision in decisions).reshape(-1, layout.steps)
+        for number in np.flatnonzero(template.ahead[rows[:, 0]]):
+            yield str(number + 1), group.positions, columns[:, rows[number]]

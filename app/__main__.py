@@ -1,3 +1,0 @@
-from parkwatt.cli import main
-
-main()

@@ -1,0 +1,5 @@
+"""The commands, one a file."""
+
+from ....protocols.discovery import import_all
+
+import_all(__name__, __path__)

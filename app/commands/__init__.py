@@ -1,5 +1,0 @@
-"""The commands, one a file."""
-
-from parkwatt.protocols.discovery import import_all
-
-import_all(__name__, __path__)

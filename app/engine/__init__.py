@@ -1,0 +1,1 @@
+"""A run from start to end: its actors, its method, its steps and their recording."""

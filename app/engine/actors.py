@@ -1,0 +1,113 @@
+"""A run's actors, kept up: whoever is lost is replaced, and all go back to the last step that was carried out."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from ...coordinator.prices.price_rule import PriceRule
+from ...protocols.messages.window import Introduction
+from ...protocols.transports.inline import InlineTransport
+from ...protocols.transports.ray_transport import RayTransport
+from ...protocols.transports.simulated import Network, SimulatedLink
+from ...protocols.transports.transport import AgentLostError, Lost, Transport
+from ...scenarios.case.job import Job
+from .explanation import when
+from .method import choose_method
+
+MOST_DEATHS, MOST_HANGS = 5, 1  # restarts of one actor within one decision
+
+Done = TypeVar("Done")
+
+
+def choose_transport(job: Job) -> Transport:
+    options = job.options
+    if options.backend == "ray":
+        return RayTransport(options.address, options.timeout)
+    if options.address:
+        raise job.option_error("address", "a cluster needs --backend ray")
+    return InlineTransport()
+
+
+class Actors:
+    """Making it only checks the options. `start` brings the actors up, and `close` ends them."""
+
+    def __init__(self, job: Job, transport: Transport | None = None) -> None:
+        self.job, self.method, self.transport = job, choose_method(job), transport or choose_transport(job)
+        try:
+            self.link = SimulatedLink.parse(job.options.network) if job.options.network else None
+        except ValueError as error:
+            raise job.option_error("network", str(error)) from None
+        if self.link and self.link.deadline < float("inf") and not _tolerates_stale(self.method.name):
+            able = " or ".join(filter(_tolerates_stale, PriceRule.kinds))
+            raise job.option_error("network", f"{self.method.name} needs every reply; a deadline needs --method {able}")
+        self.specs = self.method.specs()
+        self.introductions: list[Introduction] = []
+        self.step, self.states = 0, list[bytes]()  # where a restart goes back to
+        self.meetings = 0  # each one finds actors that know nothing but their state
+        self.causes: list[str] = []  # of the restarts so far
+        self.on_restart: Callable[[], None] = lambda: None
+        self.started = 0.0  # by `time.perf_counter`
+        self._ready = False  # every actor is between steps, with the right state
+
+    def start(self, step: int = 0, states: Sequence[bytes] = ()) -> None:
+        job, self.step, self.states = self.job, step, list(states)
+        if job.held and not job.options.address:
+            owner = next(iter(job.held))
+            cause = f"its devices are in the file of site {job.case.agents[owner].site!r}; run it with --address"
+            raise job.source.error(["agents", owner], cause)
+        if self.link:
+            self.transport.network = Network(self.link, f"{job.options.seed} {step}")
+        self.transport.start(self.specs)
+        self.started = time.perf_counter()
+        self.surviving(self._meet, fresh=True)
+
+    def close(self) -> None:
+        self.transport.close()
+
+    def carried_out(self, step: int, states: list[bytes]) -> None:
+        self.step, self.states = step, states
+
+    def go_back(self) -> None:
+        """Before the next round, return to the last step that was carried out."""
+        self._ready = False
+
+    def surviving(self, work: Callable[[], Done], fresh: bool = False) -> Done:
+        """Do some rounds. If an actor is lost, put every actor back, and do them again."""
+        transport, lost = self.transport, list[int]()
+        deaths, hangs = Counter[int](), Counter[int]()
+        while True:
+            try:
+                if not (self._ready or fresh):
+                    transport.restart(lost)
+                    if lost:
+                        self.on_restart()
+                    if work != self._meet:
+                        self._meet()
+                self._ready = fresh = False
+                done = work()
+                self._ready = True
+                return done
+            except Lost as failure:
+                lost = [*failure.dead, *failure.hung]
+                deaths.update(failure.dead)
+                hangs.update(failure.hung)
+                silent = f"did not answer within {self.job.options.timeout:g} s"
+                for actor in lost:
+                    how = silent if actor in failure.hung else "died"
+                    cause = f"{self.specs[actor].name} {how} at {when(self.job, self.step)}"
+                    if deaths[actor] > MOST_DEATHS or hangs[actor] > MOST_HANGS:
+                        hint = " (if it is only slow, raise --timeout)" if actor in failure.hung else ""
+                        raise AgentLostError(f"{cause}, and restarting it did not help{hint}") from None
+                    self.causes.append(cause)
+
+    def _meet(self) -> None:
+        """Always over the run's first window, so that a restart finds the same orders of magnitude."""
+        self.introductions = self.method.meet(self.transport, self.job.span(0))
+        self.meetings += 1
+        if self.states and self.step < self.job.steps:
+            self.method.restore(self.job.span(self.step), self.states)
+
+
+def _tolerates_stale(method: str) -> bool:
+    return getattr(PriceRule.kinds.get(method), "tolerates_stale", False)

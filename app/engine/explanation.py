@@ -1,0 +1,37 @@
+"""Telling the user where and when a park cannot be run."""
+
+from ...protocols.errors import InfeasibleError, ParkwattError, Shortfall, UnsolvedError
+from ...scenarios.case.job import Job
+
+
+def when(job: Job, step: int) -> str:
+    return f"{job.edges[step].isoformat()} (step {step + 1})"
+
+
+def explained(job: Job, step: int, error: ParkwattError) -> ParkwattError:
+    """The error of a decision at this step, in the case's own names and times."""
+    if isinstance(error, InfeasibleError):
+        return InfeasibleError(error.shortfalls, _infeasible(job, error.shortfalls))
+    if isinstance(error, UnsolvedError):
+        return UnsolvedError(f"{job.source.name}: no answer at {when(job, step)}: {error}")
+    return error
+
+
+def _infeasible(job: Job, shortfalls: list[Shortfall]) -> str:
+    first = shortfalls[0]
+    scenario = f" in scenario {first.scenario!r}" if first.scenario else ""
+    causes = "; ".join(_cause(job, gap) for gap in shortfalls[:5])
+    return f"{job.source.name}: infeasible{scenario} at {when(job, first.step)}: {causes}"
+
+
+def _cause(job: Job, gap: Shortfall) -> str:
+    if gap.market is not None and gap.power > 0:
+        return f"market {gap.market!r} is short by {gap.power:.4g} {job.case.unit}"
+    if gap.market is not None:
+        return f"market {gap.market!r} has a surplus of {-gap.power:.4g} {job.case.unit} that nothing can take"
+    devices = {f"{owner}.{name}": device for owner, own in job.agents.items() for name, device in own.items()}
+    if (device := devices.get(gap.device or "")) is None:  # only its site knows it
+        return f"{gap.device} cannot keep its own limits"
+    markets = ", ".join(repr(market) for _, market in list(device.markets())[:3])
+    hint = getattr(device, "limits_hint", "")
+    return f"{gap.device}, on market {markets}, cannot keep its own limits" + (f": {hint}" if hint else "")

@@ -1,0 +1,101 @@
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from ....agents.host import Host
+from ....agents.stages.futures import Futures
+from ....agents.stages.planner import Planner
+from ....coordinator.benders.scenarios import Panel
+from ....coordinator.central import decide_centrally
+from ....coordinator.decision import Decision
+from ....coordinator.exchange import Exchange
+from ....protocols.messages.measurements import Measure
+from ....protocols.messages.stages import OpenScenarios
+from ....protocols.messages.window import Carry, Hello, Introduction, Span, ValueCurve
+from ....protocols.transports.transport import ActorSpec, Transport
+from ....protocols.wire import Message
+from ....scenarios.uncertainty.futures import futures_of
+from ..day_ahead import TABLE, DayAhead, first_stage_rows
+from ..method import Method
+
+
+class Central(Method):
+    """One host owns every device and shares no market. Over scenarios, that is the extensive form."""
+
+    @classmethod
+    def names(cls) -> list[str]:
+        return ["central", "extensive"]
+
+    def serves(self) -> list[str]:
+        return ["cones", "integers", "scenarios", "a method that holds a plan"]
+
+    @cached_property
+    def futures(self) -> Futures | None:
+        job = self.job
+        return futures_of(job, list(job.holdings(job.agents).series)) if "scenarios" in job.needs else None
+
+    def specs(self) -> list[ActorSpec]:
+        job = self.job
+        self.day_ahead = DayAhead(job) if job.options.plan else None
+        holdings, futures = job.holdings(job.agents), self.futures
+        if futures is None:
+            return [ActorSpec("central", partial(Host, holdings))]
+        return [ActorSpec(name, partial(Planner, holdings, futures, own)) for name, own in self.roles(futures).items()]
+
+    def roles(self, futures: Futures) -> dict[str, range]:
+        """Each actor's name, and the scenarios whose subproblems it holds."""
+        return {"central": range(0)}
+
+    def meet(self, transport: Transport, span: Span) -> list[Introduction]:
+        self.carried: list[Message] = []  # the state, until the next round takes it to every actor
+        if self.futures is not None:
+            self.panel = Panel(
+                transport, self.futures.names, self.futures.odds, len(self.job.markets), self.job.options.gap
+            )
+        introductions = self._ask_all(transport, Hello(span))
+        self.exchange = Exchange(transport, introductions, list(self.job.markets))
+        return introductions
+
+    def restore(self, span: Span, states: Sequence[bytes]) -> None:
+        if self.futures is None:
+            super().restore(span, states)
+        else:
+            self.start_from(states)
+
+    def start_from(self, states: Sequence[bytes | None]) -> None:
+        if self.futures is None:
+            super().start_from(states)
+        elif states[0]:
+            self.carried = [Carry(states[0])]
+
+    def carry_out(self, decision: Decision) -> None:
+        if self.futures is None:
+            super().carry_out(decision)
+        else:
+            self.start_from([decision.branches[0].outcomes[0].state])
+
+    def measure(self, messages: Sequence[Measure]) -> list[Introduction]:
+        return self._ask_all(self.exchange.transport, messages[0]) if self.futures else super().measure(messages)
+
+    def decide(self, span: Span, curve: ValueCurve | None, level: float | None = None) -> Decision:
+        held = self.day_ahead.over(span) if self.day_ahead else []
+        if self.futures is None:
+            decision = decide_centrally(self.exchange, span, curve, self.job.options.gap, held)
+        else:
+            decision = self.over_scenarios(OpenScenarios(span, curve, held, []))
+        figures: dict[str, object] = {}
+        if self.futures is not None and span.plan and self.job.case.uncertainty and self.job.case.uncertainty.risk:
+            costs = np.array([branch.outcomes[0].cost.sum() for branch in decision.branches])
+            figures["cvar"] = self.futures.odds.cvar(costs)
+        tables = decision.tables | {TABLE: first_stage_rows(self.job, span, decision.ahead)}
+        return replace(decision, tables=tables, figures=figures)
+
+    def over_scenarios(self, window: OpenScenarios) -> Decision:
+        return self.panel.in_one_solve(self.carried, window)
+
+    def _ask_all(self, transport: Transport, message: Message) -> list[Introduction]:
+        """Every actor has the whole park, so the first speaks for all."""
+        parts, self.carried = [*self.carried, message], []
+        return transport.exchange(dict.fromkeys(range(len(transport.places)), parts))[:1]

@@ -1,0 +1,129 @@
+"""A park that steps: the two timescales, one decision at a time."""
+
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from copy import copy
+from dataclasses import dataclass
+
+import msgspec
+
+from ...coordinator.decision import Decision
+from ...coordinator.exchange import typical_price
+from ...coordinator.posing import decide_window
+from ...coordinator.storage.slow_loop import StorageRule, combined
+from ...protocols.errors import ParkwattError, UnsolvedError
+from ...protocols.messages.window import Span, StoreReport
+from ...protocols.transports.transport import Traffic
+from ...protocols.wire import Array, freeze, thaw
+from ...results.record import Record, Roster
+from ...results.verdict import Verdict, judge
+from .actors import Actors
+from .explanation import explained
+from .measured import Forecasts, Measured
+from .storage_context import choose_rule, storage_context
+
+
+@dataclass(frozen=True)
+class StepResult:
+    """One decision, and what it took."""
+
+    span: Span
+    decision: Decision
+    records: list[Record]  # one for each branch
+    verdict: Verdict
+    traffic: Traffic
+    seconds: float
+
+
+class Snapshot(msgspec.Struct):
+    """A park between two steps."""
+
+    step: int
+    states: list[bytes]  # each host's own, handed back unread
+    stores: StoreReport
+    memory: dict[str, Array]
+    forecasts: dict[str, Array]
+    counted: Traffic
+
+
+@contextmanager
+def open_park(actors: Actors, snapshot: bytes | None = None) -> Iterator["Park"]:
+    """Bring the actors up, for a park at its first step or at an earlier `Park.snapshot`."""
+    rule, past = choose_rule(actors.job), thaw(snapshot, Snapshot) if snapshot else None
+    with closing(actors):
+        actors.start(*((past.step, past.states) if past else ()))
+        yield Park(actors, rule, past)
+
+
+class Park:
+    def __init__(self, actors: Actors, rule: type[StorageRule], past: Snapshot | None) -> None:
+        self.actors, self.job, self.method = actors, actors.job, actors.method
+        self.roster = Roster(actors.introductions, list(self.job.markets))
+        stores, price = combined([hello.stores for hello in actors.introductions]), typical_price(actors.introductions)
+        self.slow = rule(stores, storage_context(self.job, self.roster, price))
+        self.forecasts = Forecasts(actors, past.forecasts if past else {})
+        self.counted = past.counted if past else Traffic()  # the introductions count toward the first step
+        if past:
+            self.slow.stores, self.slow.memory = past.stores, past.memory
+
+    @property
+    def step(self) -> int:
+        """The next one."""
+        return self.actors.step
+
+    def snapshot(self) -> bytes:
+        slow = self.slow
+        return freeze(
+            Snapshot(self.step, self.actors.states, slow.stores, slow.memory, self.forecasts.series, self.counted)
+        )
+
+    def advance(self, measured: Measured | None = None, must_pass: bool = False) -> StepResult:
+        """Decide the next window, carry out its first step (a plan: all of it), and move the multipliers.
+
+        After an error nothing has changed. With `must_pass`, a decision that fails its verdict is an error.
+        """
+        span, began, stores = self.job.span(self.step), time.perf_counter(), self.slow.stores
+        measured = measured or Measured()
+        try:
+            decision = self.actors.surviving(lambda: self._decide(span, measured))
+            records, verdict = self._judged(span, decision)
+            if must_pass and not verdict.passed.all():
+                raise UnsolvedError("; ".join(verdict.audits[0].faults[:3]) or "the markets did not clear")
+        except ParkwattError as error:
+            self.slow.stores = stores
+            self.actors.go_back()
+            raise explained(self.job, span.start, error) from None
+        states = []
+        if not span.plan:
+            (branch,), (record,) = decision.branches, records
+            stores = combined([outcome.stores for outcome in branch.outcomes])
+            prices = branch.prices[:, 0] if verdict.passed.all() else None
+            record.multiplier = self.slow.observe(span.start, prices, stores)[:, None]
+            states = [outcome.state for outcome in branch.outcomes]
+            self.method.carry_out(decision)
+        self.forecasts.move_on(measured, span.carry)
+        self.actors.carried_out(span.start + span.carry, states)
+        total = self.actors.transport.traffic
+        traffic, self.counted = total - self.counted, copy(total)
+        return StepResult(span, decision, records, verdict, traffic, time.perf_counter() - began)
+
+    def _decide(self, span: Span, measured: Measured) -> Decision:
+        now = self.forecasts.tell(measured, span)
+        if measured.levels:
+            self.slow.stores = msgspec.structs.replace(
+                self.slow.stores, share=combined([one.stores for one in now]).share
+            )
+        method, curve = self.method, None if span.plan else self.slow.offer(span.start + span.steps)
+        span, stores = msgspec.structs.replace(span, form=method.exchange.form), bool(len(self.roster.store_device))
+        return decide_window(span, lambda posed, level: method.decide(posed, curve, level), method.start_from, stores)
+
+    def _judged(self, span: Span, decision: Decision) -> tuple[list[Record], Verdict]:
+        records = [
+            Record.of(self.roster, span.start, branch.outcomes, branch.prices, branch.scenario, branch.probability)
+            for branch in decision.branches
+        ]
+        exchange, above = self.method.exchange, decision.objective - decision.lower_bound
+        above *= above > exchange.rounding * self.job.hours
+        tolerance = self.job.options.tolerance
+        return records, judge(self.roster, records, exchange.sizes, tolerance, decision.converged, above, decision.size)

@@ -1,0 +1,49 @@
+"""Which agents share an actor, and where it runs."""
+
+import os
+from collections.abc import Collection, Iterator
+from functools import partial
+
+from ...agents.host import Host
+from ...protocols.transports.transport import ActorSpec
+from ...scenarios.case.job import Job
+from .site_host import Invitation, SiteHost
+
+MOST_ALONE = 32  # an actor costs over 100 MB, and most of a second to start
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def place_agents(job: Job, method: str = "the method", serves: Collection[str] = ()) -> list[ActorSpec]:
+    """An actor for each agent of a small park, else one for each core and site. Both backends place them alike.
+
+    Only a site knows what its own devices need, so it is told what the method `serves`.
+    """
+    shared = frozenset(market for market, traders in job.traders.items() if len(traders) > 1)
+    return [_spec(job, pack, shared, method, serves) for pack in _packs(job)]
+
+
+def _packs(job: Job) -> Iterator[list[str]]:
+    if len(job.agents) <= MOST_ALONE:
+        yield from ([name] for name in job.agents)
+        return
+    places: dict[tuple[str | None, bool], list[str]] = {}
+    for name, agent in job.case.agents.items():
+        places.setdefault((agent.site, name in job.held), []).append(name)
+    for names in places.values():
+        count = min(cores(), len(names))
+        yield from (names[len(names) * n // count : len(names) * (n + 1) // count] for n in range(count))
+
+
+def _spec(job: Job, pack: list[str], shared: Collection[str], method: str, serves: Collection[str]) -> ActorSpec:
+    name, case = pack[0] if len(pack) == 1 else f"{pack[0]} to {pack[-1]}", job.case
+    site = case.agents[pack[0]].site
+    if site is None or pack[0] not in job.held:
+        return ActorSpec(name, partial(Host, job.holdings(pack, shared)), site)
+    outline = {"unit": case.unit, "time": case.time, "markets": case.markets}
+    invitation = Invitation(
+        site, outline, {owner: job.held[owner] for owner in pack}, shared, job.steps, method, serves
+    )
+    return ActorSpec(name, partial(SiteHost, invitation), site)

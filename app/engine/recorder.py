@@ -1,0 +1,208 @@
+"""From a park's steps to its run folder: write the rows of each, and keep the totals."""
+
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from ...protocols.wire import freeze
+from ...results.record import Roster, summed
+from ...results.run_folder.checkpoint import Checkpoint, Savepoint
+from ...results.run_folder.tally import Tally, note
+from ...results.run_folder.writing import FORMAT, RunFolder, clear, cut_back
+from .actors import Actors
+from .park import StepResult
+
+FAR_APART = "look for limits or penalties far above the park's other numbers, and bring them nearer"
+SLOW_STEP = 0.5  # seconds: a step that takes this long is always forced to disk
+SYNC_SHARE = 0.01  # of the time, which forcing quicker steps to disk may take
+
+
+class Recorder:
+    """A step counts once state.bin holds it. Rows that are on disk beyond that are cut off, and written again."""
+
+    def __init__(
+        self,
+        actors: Actors,
+        roster: Roster,
+        snapshot: bytes,
+        path: Path,
+        checkpoint: Checkpoint,
+        began: float,
+        live: bool,
+    ) -> None:
+        self.live, self.next_sync = live, 0.0
+        self.actors, self.job, self.roster, self.path, self.checkpoint = actors, actors.job, roster, path, checkpoint
+        self.snapshot = snapshot  # of the park, after the last step that was written
+        self.earlier = dict(checkpoint.seconds)  # before the run was resumed
+        self.startup = actors.started - began
+        self.torn = False  # a step is partly written
+        checkpoint.finished = False
+        if checkpoint.snapshots:
+            self._cut_back()
+        else:
+            clear(path)
+            self.tally = Tally(np.zeros(len(self.roster.agents)), np.zeros(len(self.roster.agents)))
+            self.sizes: dict[str, int] = {}
+            self.checksums: dict[str, int] = {}
+            note(self.tally.warnings, self.job.warnings)
+            self._save([self._savepoint()])
+        self.folder = RunFolder(path, roster, self.job.span(0).plan and "scenarios" in self.job.needs)
+        self.folder.open()
+        self.note_restart()
+
+    def add(self, step: StepResult, snapshot: bytes) -> None:
+        self.torn, self.snapshot = True, snapshot
+        self._write(step)
+        self.sizes |= self.folder.sizes()
+        self.checksums |= self.folder.checksums()
+        began = time.perf_counter()
+        durable = self.live or step.seconds >= SLOW_STEP or began >= self.next_sync
+        if durable:
+            self.folder.sync()
+        self._save([self._savepoint(), self.checkpoint.snapshots[0]], durable)
+        if durable:
+            self.next_sync = began + (time.perf_counter() - began) / SYNC_SHARE
+        self.torn = False
+
+    def note_restart(self) -> None:
+        """Agents have new processes, and the count of restarts must outlive this one."""
+        note(self.tally.warnings, [f"{cause}, and was restarted" for cause in self.actors.causes])
+        self._save([self._savepoint(), *self.checkpoint.snapshots[1:]])
+        self._write_agents(finished=False)
+        specs, places = self.actors.specs, self.actors.transport.places
+        if len(specs) > len(self.actors.introductions):  # such as subproblems, which are no agent's
+            hosts, pids = [place.host for place in places], [place.pid for place in places]
+            self.folder.write_whole("actors", {"actor": [spec.name for spec in specs], "host": hosts, "pid": pids})
+
+    def _write(self, step: StepResult) -> None:
+        job, roster, tally, span, decision = self.job, self.roster, self.tally, step.span, step.decision
+        times = [edge.isoformat() for edge in job.edges[span.start : span.start + span.carry]]
+        traffic, verdict = step.traffic, step.verdict
+        spent = {
+            "rounds": traffic.rounds,
+            "messages": traffic.messages,
+            "bytes": traffic.bytes,
+            "seconds": round(step.seconds, 6),
+        }
+        for branch, record, found in zip(decision.branches, step.records, verdict.audits, strict=True):
+            note(tally.faults, [f"{times[found.passed.argmin()]}: {fault}" for fault in found.faults])
+            note(tally.warnings, [warning for outcome in branch.outcomes for warning in outcome.warnings])
+            rows = []
+            for cost, imbalance, good in zip(record.cost.sum(axis=0), found.imbalance, found.passed, strict=True):
+                rows.append(
+                    {"cost": cost, "imbalance": imbalance, "converged": bool(good), "gap": verdict.gap, **spent}
+                )
+                spent = dict.fromkeys(spent, 0)  # a plan's effort stands once, in its first row
+            self.folder.add(record, times, rows)
+            paid = record.power * record.prices[roster.port_market] * job.hours
+            payers = roster.device_agent[roster.port_device]
+            tally.payments = tally.payments + record.probability * summed(payers, paid, len(roster.agents)).sum(axis=1)
+            tally.costs = tally.costs + record.probability * record.cost.sum(axis=1)
+            tally.stored_change += record.probability * record.stored
+            tally.unserved += record.probability * record.unserved
+            tally.max_imbalance = max(tally.max_imbalance, float(found.imbalance.max()))
+        for name, extra in decision.tables.items():
+            self.folder.add_rows(name, [{"time": times[0], **row} for row in extra])
+        self.folder.flush()
+        tally.steps += span.carry
+        tally.unconverged += int((~verdict.passed).sum())
+        tally.rounds[step.traffic.rounds] = tally.rounds.get(step.traffic.rounds, 0) + 1
+        tally.figures |= decision.figures
+        if verdict.gap is not None and verdict.gap >= (tally.gap or 0):
+            tally.gap = verdict.gap
+            if verdict.gap > job.options.gap:
+                subject = "the plan" if span.plan else f"the decision at {times[0]}"
+                tally.gap_warning = (
+                    f"{subject} may be up to {verdict.gap:.3%} above the optimum, a gap larger than --gap "
+                    f"({job.options.gap:g}); {decision.advice or FAR_APART}"
+                )
+        if span.plan:
+            bound = decision.lower_bound if verdict.gap is not None else None
+            tally.figures |= {"objective": decision.objective, "lower_bound": bound}
+
+    def close(self) -> None:
+        """Write the totals of the steps that finished, whether or not those are all."""
+        self.folder.close()
+        # On a disk that is full, the failure that tore the step is the one to report.
+        with suppress(*[OSError] if self.torn else ()):
+            if self.torn:
+                self._cut_back()
+            self._write_agents(finished=True)
+            self.folder.write_summary(self._summary())
+            self.checkpoint.finished = self.tally.steps == self.job.steps
+            self._save(self.checkpoint.snapshots)
+
+    def _savepoint(self) -> bytes:
+        return freeze(Savepoint(self.snapshot, self.tally, self.sizes, self.checksums))
+
+    def _save(self, snapshots: list[bytes], durable: bool = False) -> None:
+        transport = self.actors.transport
+        effort = {"traffic": transport.traffic, "restarts": transport.restarts, "seconds": self._seconds()}
+        checkpoint = msgspec.structs.replace(self.checkpoint, snapshots=snapshots, **effort)
+        checkpoint.write(self.path, durable or self.live)
+        self.checkpoint = checkpoint
+
+    def _cut_back(self) -> None:
+        snapshot = self.checkpoint.latest_whole(self.path)
+        self.tally, self.sizes, self.checksums = snapshot.tally, snapshot.sizes, snapshot.checksums
+        cut_back(self.path, snapshot.sizes)
+
+    def _seconds(self) -> dict[str, float]:
+        now = {"startup": self.startup, "coordination": time.perf_counter() - self.actors.started}
+        return {name: seconds + self.earlier.get(name, 0.0) for name, seconds in now.items()}
+
+    def _summary(self) -> dict[str, Any]:
+        job, tally, transport = self.job, self.tally, self.actors.transport
+        return {
+            "format": FORMAT,
+            "status": "converged" if tally.steps == job.steps and not tally.unconverged else "not_converged",
+            "method": self.actors.method.name,
+            "steps": tally.steps,
+            "cost": float(tally.costs.sum()),
+            "stored_change": tally.stored_change,
+            "unserved": tally.unserved,
+            "max_imbalance": tally.max_imbalance,
+            "rounds": {
+                "median": tally.rounds_quantile(0.5),
+                "p95": tally.rounds_quantile(0.95),
+                "total": sum(rounds * count for rounds, count in tally.rounds.items()),
+            },
+            "messages": transport.traffic.messages,
+            "bytes": transport.traffic.bytes,
+            "seconds": self._seconds() | ({"simulated": transport.traffic.seconds} if self.actors.link else {}),
+            "actors": len(transport.places),
+            "restarts": transport.restarts,
+            "gap": tally.gap,
+            **tally.figures,
+            "steps_planned": job.steps,
+            "steps_not_converged": tally.unconverged,
+            "faults": tally.faults,
+            "warnings": [*tally.warnings, *filter(None, [tally.gap_warning])],
+            "case": job.case.name or "case",
+            "unit": job.case.unit,
+            "currency": job.case.currency,
+            "timezone": job.case.time.timezone,
+            "hours": job.hours,
+            "markets": job.case.markets,
+            "options": job.options.model_dump(mode="json"),
+        }
+
+    def _write_agents(self, finished: bool) -> None:
+        names = self.roster.agents
+        places = [self.actors.transport.places[host] for host in self.roster.agent_host]
+        blank = [None] * len(names)
+        self.folder.write_whole(
+            "agents",
+            {
+                "agent": names,
+                "role": [self.job.case.agents[name].role for name in names],
+                "host": [place.host for place in places],
+                "pid": [place.pid for place in places],
+                "cost": self.tally.costs.tolist() if finished else blank,
+                "payments": self.tally.payments.tolist() if finished else blank,
+            },
+        )

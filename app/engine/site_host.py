@@ -1,0 +1,71 @@
+"""The actor for agents whose devices are in their site's own file."""
+
+import os
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...agents.compiler.fleet import State
+from ...agents.host import Host
+from ...protocols.errors import InputError
+from ...protocols.messages.window import Outcome
+from ...protocols.wire import Array, freeze, thaw
+from ...scenarios.case.fingerprint import fingerprint, first_fingerprint
+from ...scenarios.case.job import Job
+from .plugins import load_plugin
+
+# `parkwatt site` sets these for its actors, so that the site alone says which of its files are read.
+SITE_FILE = "PARKWATT_SITE_FILE"
+SITE_PLUGINS = "PARKWATT_SITE_PLUGINS"
+
+
+@dataclass(frozen=True)
+class Invitation:
+    """All that the coordinator tells a site."""
+
+    site: str
+    outline: Mapping[str, Any]  # the case's unit, time and markets
+    agents: Mapping[str, Sequence[str]]  # each with its markets
+    shared: Collection[str]
+    steps: int
+    method: str
+    serves: Collection[str]  # as in `Device.needs`
+
+
+class SiteHost(Host):
+    """The state that it hands out holds only what has moved since the start, and a digest of the file."""
+
+    def __init__(self, invitation: Invitation) -> None:
+        from ...scenarios.case.site_file import SiteFile
+
+        if not os.environ.get(SITE_FILE):
+            raise InputError(f"the case has no devices for {', '.join(invitation.agents)}; start the site with --file")
+        for plugin in filter(None, os.environ.get(SITE_PLUGINS, "").split(os.pathsep)):
+            load_plugin(Path(plugin))
+        own = SiteFile.load(Path(os.environ[SITE_FILE]), invitation.site)
+        job = Job(own.case(invitation.outline, invitation.agents), {"steps": invitation.steps})
+        for need in sorted(job.needs.keys() - set(invitation.serves)):
+            raise InputError(f"{job.needs[need]} needs {need}, which {invitation.method} cannot solve")
+        super().__init__(job.holdings(job.agents, invitation.shared))
+        self.site, self.job, self.digest = invitation.site, job, fingerprint(job)
+
+    def _settle(self, prices: Array | None, failed: bool = False) -> Outcome:
+        outcome = super()._settle(prices, failed)
+        outcome.warnings += self.job.warnings
+        return outcome
+
+    def _freeze(self, state: State) -> bytes:
+        moved = [
+            {name: values for name, values in own.items() if not np.array_equal(values, first.get(name, ()))}
+            for own, first in zip(state, self.initial, strict=True)
+        ]
+        return freeze((self.digest, moved))
+
+    def _thaw(self, state: bytes) -> State:
+        digest, moved = thaw(state, tuple[str, State])
+        if digest != self.digest and digest != first_fingerprint(self.job):
+            raise InputError(f"site {self.site!r}: its file or its series have changed since the run began")
+        return self._completed(moved)

@@ -1,5 +1,0 @@
-"""The built-in methods: each wires a coordinator's loop to agents on seats."""
-
-from parkwatt.protocols.discovery import import_all
-
-import_all(__name__, __path__)

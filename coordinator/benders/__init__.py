@@ -1,0 +1,1 @@
+"""Deciding over scenarios, by Benders decomposition or in one solve."""

@@ -1,0 +1,137 @@
+"""Deciding a window over scenarios: by the Benders loop, or in one solve."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import msgspec
+import numpy as np
+
+from ...protocols.messages.stages import Appraise, Dispatch, Dispatched, Explain, Followed, OpenScenarios, SolveTogether
+from ...protocols.messages.window import Outcome
+from ...protocols.risk import Odds
+from ...protocols.transports.transport import Transport
+from ...protocols.wire import Message
+from ..branching import Branching, Fixed, Node, fix_messages
+from ..decision import Branch, Decision
+from ..posing import reformed
+from .search import MASTER, Search, relative_gap
+
+PASSES = 8  # Benders searches of one window, each with other choices fixed
+FEW_CHOICES = 500  # over all scenarios: so few that one exact solve closes what the passes have left
+ALONE = "Benders found no first stage that every scenario can follow exactly, so its master solved them in one program"
+EXTENSIVE = "cuts see second-stage integers and either/or choices as continuous; --method extensive closes it"
+
+
+@dataclass(frozen=True)
+class Panel:
+    """The actors of a run over scenarios, and what the coordinator knows of the scenarios: names and odds."""
+
+    transport: Transport
+    names: Sequence[str]
+    odds: Odds
+    markets: int
+    gap: float
+
+    def in_one_solve(self, before: Sequence[Message], window: OpenScenarios) -> Decision:
+        """A conflict takes a second solve, of the tight form, which is exact."""
+        for posed in (window, _tight(window)):
+            reply: Dispatched = self.transport.exchange({MASTER: [*before, posed, SolveTogether(self.gap)]})[0]
+            outcomes = [one.outcome for one in reply.scenarios if one.outcome]
+            if not (conflicts := any(outcome.conflicts for outcome in outcomes)):
+                break
+        decision = self._decision(window, outcomes, self._objective(outcomes), reply.lower_bound)
+        return replace(decision, converged=not conflicts, ahead=reply.ahead)
+
+    def by_benders(self, before: Sequence[Message], window: OpenScenarios, search: Callable[[], Search]) -> Decision:
+        """Cuts let each either/or run both ways. Where that matters, each node of a `Branching` is a search."""
+        history: list[tuple[str, float, float]] = []
+        searches: list[Search] = []
+        posed = window
+
+        def clear(fixed: Fixed) -> Node:
+            searches.append(found := search())
+            found.run(
+                [*before, msgspec.structs.replace(posed, fixed=fix_messages(fixed, len(self.names)) if fixed else [])]
+            )
+            history.extend(found.history)
+            if found.best is None or (found.outgrown and not found.converged):
+                return Node(fixed, found.lower)
+            decision, followed = self._dispatch(found, window)
+            return Node(fixed, found.lower, [one.choices for one in followed], decision)
+
+        def tightened() -> Node:
+            nonlocal posed
+            posed = _tight(window)
+            return clear({})
+
+        root = clear({})
+        if root.bound == math.inf:
+            searches[0].ask_master(Explain())
+        branching = Branching(clear, self.gap, lambda _: len(searches) >= PASSES or not root.conflicts)
+        branching.run(root, tightened)
+        first, best = searches[0], branching.best.answer if branching.best else None
+        if best is not None:
+            advice = "a higher --max-rounds would close it" if first.spent else EXTENSIVE
+            best = replace(best, lower_bound=min(branching.bound, best.objective), advice=advice)
+            few = sum(len(own.number) for own in root.choices if own) <= FEW_CHOICES
+            if best.objective - best.lower_bound <= self.gap * best.size or first.spent or not (root.conflicts and few):
+                return with_bounds(best, history)
+        together = self.in_one_solve((), window)
+        if best is None and history and not first.outgrown:
+            together.branches[0].outcomes[0].warnings.append(ALONE)
+        return with_bounds(together, history, "together")
+
+    def _dispatch(self, found: Search, window: OpenScenarios) -> tuple[Decision | None, list[Followed]]:
+        """A rolling run carries out a step that all scenarios share. Unless the first conflicts, it speaks for all."""
+        assert found.best is not None
+        duals = found.ask_master(Appraise(found.best))
+        for every in (window.span.plan or found.start.relaxed, True):
+            order = Dispatch(found.best, duals, every, self.gap / 10)
+            replies = self.transport.exchange({actor: [order] for actor in found.packs[: None if every else 1]})
+            followed = [one for reply in replies for one in reply.scenarios]
+            if every or not (followed[0].choices and followed[0].choices.doubt.any()):
+                break
+        outcomes = [one.outcome for one in followed if one.outcome]
+        if len(outcomes) < len(followed):
+            return None, followed
+        decision = self._decision(window, outcomes, self._objective(outcomes) if every else found.upper, found.lower)
+        return replace(decision, ahead=replies[0].ahead), followed
+
+    def _objective(self, outcomes: Sequence[Outcome]) -> float:
+        return self.odds.objective(np.array([outcome.objective for outcome in outcomes]))
+
+    def _decision(self, window: OpenScenarios, outcomes: Sequence[Outcome], objective: float, lower: float) -> Decision:
+        def branch(outcome: Outcome, name: str | None = None, probability: float = 1.0) -> Branch:
+            prices = np.zeros((self.markets, window.span.carry))
+            prices[outcome.markets] = outcome.prices
+            return Branch([outcome], prices + 0.0, name, probability)
+
+        if not window.span.plan:
+            return Decision([branch(outcomes[0])], True, objective, min(lower, objective), excess=outcomes[0].excess)
+        branches = list(map(branch, outcomes, self.names, self.odds.probabilities.tolist()))
+        costs = np.array([outcome.cost.sum() for outcome in outcomes])
+        rows: list[dict[str, object]] = [
+            {"scenario": one.scenario, "probability": one.probability, "cost": cost}
+            for one, cost in zip(branches, costs.tolist(), strict=True)
+        ]
+        objective = self.odds.objective(costs - [outcome.excess for outcome in outcomes])
+        excess = self.odds.objective(costs) - objective
+        return Decision(branches, True, objective, min(lower, objective), {"scenarios": rows}, excess=excess)
+
+
+def _tight(window: OpenScenarios) -> OpenScenarios:
+    return msgspec.structs.replace(window, span=reformed(window.span, tight=True))
+
+
+def with_bounds(
+    decision: Decision, history: Sequence[tuple[str, float, float]] = (), last: str = "dispatch"
+) -> Decision:
+    """The decision with a row of bounds.csv for each iteration, and a last one for what is carried out."""
+    rows: list[dict[str, object]] = []
+    for phase, lower, upper in (*history, (last, decision.lower_bound, decision.objective)):
+        figures = {"lower_bound": min(lower, decision.lower_bound), "upper_bound": upper}
+        figures["gap"] = relative_gap(*figures.values())
+        known = {name: float(value) if np.isfinite(value) else None for name, value in figures.items()}
+        rows.append({"iteration": len(rows) + 1, **known, "phase": phase})
+    return replace(decision, tables=decision.tables | {"bounds": rows})

@@ -1,0 +1,1 @@
+"""The fast timescale: clearing a window's markets by prices."""

@@ -1,0 +1,169 @@
+"""The fast timescale: rounds of prices τ until a window is cleared. Every price rule runs in this one loop."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...protocols.errors import InfeasibleError, UnsolvedError
+from ...protocols.messages.window import Outcome, Span, ValueCurve
+from ..branching import Branching, Fixed, Node, fix_messages
+from ..decision import Branch, Decision
+from ..posing import reformed
+from .infeasibility import Watch
+from .price_rule import Iterate, PriceRule, shifted
+
+MARGIN = 0.9  # leaves room for the tidying of answers between the last round and the audit
+STRICTEST = 1e-3
+FREE = 1e-7  # of the typical price: energy this cheap is free, and its cost has no relative error to speak of
+PLAN_SEARCH, ROLLING_SEARCH = 0.4, 0.04  # shares of the rounds allowed, after which a search keeps its best answer
+LONGER = "a higher --max-rounds lets the search for either/or choices go on, and --method central is exact"
+
+
+class FastLoop:
+    """Stops on imbalance and optimality together, never on a small change of price."""
+
+    def __init__(
+        self,
+        rule: PriceRule,
+        hours: float,
+        tolerance: float,
+        max_rounds: int,
+        gap: float,
+        observe: Callable[[Iterate], None],
+    ) -> None:
+        self.rule, self.exchange, self.traffic = rule, rule.exchange, rule.exchange.transport.traffic
+        self.hours, self.tolerance, self.max_rounds, self.gap, self.observe = hours, tolerance, max_rounds, gap, observe
+        self.prices = np.full((len(self.exchange.markets), 1), self.exchange.price)
+        self.start = 0
+        self.strictness = 1.0
+        self.greeting = 1  # the round of introductions counts toward the first step
+
+    def decide(self, span: Span, curve: ValueCurve | None) -> Decision:
+        self.exchange.open(span, curve)
+        self.first_round, self.greeting = self.traffic.rounds - self.greeting, 0
+        self.last_round, self.rule.hurried = self.first_round + self.max_rounds, False
+        self.prices, self.start = shifted(self.prices, span.start - self.start, span.steps), span.start
+        root, decision = self._clear({}, math.inf)
+        return self._search(root, span, curve) if root.conflicts else decision
+
+    def _search(self, root: Node, span: Span, curve: ValueCurve | None) -> Decision:
+        exchange, proofs = self.exchange, list[InfeasibleError]()
+        budget = self.first_round + self.max_rounds * (PLAN_SEARCH if span.plan else ROLLING_SEARCH)
+        patience, end = max(10 * (self.traffic.rounds - self.first_round), 400), self.last_round
+
+        def clear(fixed: Fixed) -> Node:
+            exchange.post(fix_messages(fixed, len(exchange.rows)).__getitem__)
+            self.last_round = min(end, self.traffic.rounds + patience)
+            try:
+                return self._clear(fixed, search.cost)[0]
+            except InfeasibleError as proof:
+                proofs.append(proof)
+                return Node(fixed, math.inf)
+            except UnsolvedError:
+                return Node(fixed, -math.inf)
+
+        def tightened() -> Node:
+            exchange.open(reformed(span, tight=True), curve)
+            exchange.narrow()
+            self.rule.forget()
+            if (node := clear({})).bound > -math.inf:
+                return node
+            exchange.open(span, curve)  # the rule cannot clear that form
+            return root
+
+        self.rule.hurried = True
+        search = Branching(
+            clear,
+            self.gap,
+            lambda found: self.traffic.rounds + 6 >= (budget if found else end),
+            exchange.rounding * self.hours,
+        )
+        search.run(root, tightened)
+        if search.best is not None and search.best.answer is not None:
+            return replace(search.best.answer, lower_bound=min(search.bound, search.cost), advice=LONGER)
+        if search.bound == math.inf:
+            raise max(proofs, key=lambda proof: proof.shortfalls[0].step)
+        raise UnsolvedError(f"no dispatch was found in which nothing runs both ways at once; {LONGER}")
+
+    def _clear(self, fixed: Fixed, to_beat: float) -> tuple[Node, Decision]:
+        """One run of the rule, and what comes of it."""
+        rounds = self.rule.rounds(self.prices)  # kept open, for the rule to go on to its least prices
+        try:
+            iterate, outcomes, converged = self._settled(rounds)
+        except InfeasibleError:
+            self.rule.forget()
+            raise
+        if not converged:
+            self.rule.forget()
+            failed = self._decision(iterate, self.exchange.settle(iterate.prices, failed=True))
+            return Node(fixed, -math.inf), replace(failed, converged=False, lower_bound=-math.inf)
+        self.prices, decision = iterate.prices, self._decision(iterate, outcomes)
+        conflicts = any(outcome.conflicts for outcome in outcomes)
+        if not conflicts and decision.objective < to_beat:
+            self.exchange.note_trade(iterate.taken)
+            decision = self._with_least_prices(iterate, decision)
+        return Node(
+            fixed, decision.lower_bound, [one.choices for one in outcomes], None if conflicts else decision
+        ), decision
+
+    def _decision(self, iterate: Iterate, outcomes: list[Outcome]) -> Decision:
+        """The bound is the dual function at these prices, less what the answers may be off their optimum."""
+        objective, excess = sum(one.objective for one in outcomes), sum(one.excess for one in outcomes)
+        dual = objective + float(np.vdot(iterate.prices, iterate.imbalance)) * self.hours
+        bound = min(dual - min(iterate.error / self.rule.caution, 1) * sum(one.turnover for one in outcomes), objective)
+        branch = Branch(outcomes, self.exchange.all_prices(iterate.prices, outcomes))
+        return Decision([branch], True, objective, bound, excess=excess, advice="a lower --tolerance would close it")
+
+    def _with_least_prices(self, cleared: Iterate, decision: Decision) -> Decision:
+        for iterate in self.rule.least_prices(cleared) if not self._spent(1) else ():
+            self.observe(iterate)
+            if self._distance(iterate) <= self.rule.target:
+                outcomes = self.exchange.settle(iterate.prices)
+                if not any(outcome.conflicts or outcome.faults for outcome in outcomes):
+                    self.prices = iterate.prices
+                    return self._decision(iterate, outcomes)
+                break
+            if self._spent(1):
+                break
+        return decision
+
+    def _settled(self, rounds: Iterator[Iterate]) -> tuple[Iterate, list[Outcome], bool]:
+        """Run the rule, and settle. Where costs and benefits nearly cancel, go on until the small sum is right too."""
+        exchange, watch = self.exchange, Watch(self.exchange, self.tolerance, self.rule.hurried)
+        iterate = None
+        while True:
+            iterate, converged = self._converge(rounds, watch, iterate)
+            if not converged:
+                return iterate, [], False
+            outcomes = exchange.settle(iterate.prices)
+            cost = abs(sum(float(outcome.cost.sum()) for outcome in outcomes))
+            turnover = float(np.abs(iterate.prices * iterate.taken)[:, : exchange.span.carry].sum()) * self.hours
+            free = turnover <= FREE * exchange.price * iterate.taken[:, : exchange.span.carry].sum() * self.hours
+            self.strictness = 1.0 if free else max(min(1.0, 3 * cost / turnover), STRICTEST)
+            sound = any(one.conflicts for one in outcomes) or not any(one.faults for one in outcomes)
+            if sound and self._distance(iterate) <= 2 * self.strictness * self.tolerance:
+                return iterate, outcomes, True
+            if self._spent(1):
+                return iterate, outcomes, sound
+
+    def _converge(self, rounds: Iterator[Iterate], watch: Watch, iterate: Iterate | None) -> tuple[Iterate, bool]:
+        target = self.rule.target = MARGIN * self.strictness * self.tolerance
+        for iterate in rounds:
+            self.observe(iterate)
+            if self._distance(iterate) <= target:
+                return iterate, True
+            if self._spent(watch.wants_last_look):
+                break
+            watch.see(iterate)
+        assert iterate is not None
+        watch.last_look(iterate)
+        return iterate, False
+
+    def _spent(self, more: int = 0) -> bool:
+        """The last round allowed is kept for the settlement, and `more` before it."""
+        return self.traffic.rounds + 1 + more >= self.last_round
+
+    def _distance(self, iterate: Iterate) -> float:
+        return self.exchange.distance(iterate.imbalance, iterate.taken, iterate.error)

@@ -1,0 +1,167 @@
+"""A primal-dual interior-point method whose iterate stays with the agents; the coordinator solves only for prices."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ....protocols.messages.sensitivities import Advance, Sensitivity, Start
+from ....protocols.wire import Array
+from ...exchange import Exchange
+from ..clearing import Clearing
+from ..price_rule import Iterate, PriceRule
+from .admm import Admm
+
+LEAST_CENTRING, MOST_CENTRING = 0.01, 0.5  # σ: the next barrier over the present one
+CAUTION = 3.0  # σ for each unit of the last step that limits blocked
+DAMPING = 1e-10
+SMALL = 1e-11  # of the price level: a barrier that falls fast below this only feeds rounding errors
+PRICE_ACCURACY = 10  # online, a store's flow, and so the cost, is this much more sensitive than the price
+BREACH = 1e-7  # what the agents' own audit lets pass, with room to spare
+NEARLY = 1e3  # within this factor of the target, the next round is likely the last
+BOLD_ROUNDS, CAREFUL_ROUNDS = 60, 240
+RUNAWAY = 1e10  # prices this far above the usual mean that the park is infeasible, or nearly
+LEAP = 30  # times itself: how far a price may go in one step, on its way to a penalty
+NUDGE = 1e-4  # of a market's size: the supply that takes a price to the end of its range
+LOOSE = 30  # a price that a market's whole size would move by this many times itself may lie in a range
+LEAST_PRICE_ROUNDS = 25
+
+
+class Newton(PriceRule):
+    """Each round is one Newton step on the whole park's optimality conditions.
+
+    Bold steps, in which each variable goes as far as its own limits allow, clear nearly every window, but nothing
+    proves that they must. So a window that they leave is done again with one step length for all, which takes two
+    rounds a step. If that fails too the park is most likely infeasible, and `admm` finds the proof.
+    """
+
+    name = "newton"
+    serves = frozenset({"cones"})
+
+    def __init__(self, exchange: Exchange) -> None:
+        super().__init__(exchange)
+        # Too large a size costs a round or two, and too small a one many; any market may carry the whole demand.
+        self.volume = np.full(len(exchange.markets), max(float(exchange.demand.sum()), exchange.power))
+        self.level = self.latest_level = exchange.price
+        self.warm = False
+        self.clearing: Clearing | None = None
+        self.last_resort = Admm(exchange)
+        self.descent: Iterator[Iterate] | None = None  # the steps that are under way
+        self.nudge: Array | float = 0.0  # the slope of a made-up supply, by market and step
+
+    def forget(self) -> None:
+        self.warm = False
+        self.last_resort.forget()
+
+    def least_prices(self, iterate: Iterate) -> Iterator[Iterate]:
+        """Where nobody responds to a price, a slight supply in proportion to it draws it as near zero as it can go."""
+        exchange, clearing, prices = self.exchange, self.clearing, iterate.prices
+        if self.descent is None or clearing is None or not clearing.factorised:
+            return
+        level, sizes = self._level(prices, iterate.taken), exchange.sizes[exchange.markets, None]
+        wanted = (np.abs(prices) > self.target * level) & (np.arange(prices.shape[1]) < exchange.span.carry)
+        demand = wanted * np.sign(prices) * sizes
+        before = np.abs(clearing.of_markets(clearing.response(demand)))
+        clearing.solve(self.replies, DAMPING * self.volume[:, None] / level)
+        moved = np.abs(clearing.of_markets(clearing.response(demand)))
+        # As the barrier falls, a price that someone sets grows firmer, and one in a range looser.
+        loose = wanted & (
+            moved > np.minimum(np.maximum(1.5 * before, level / LOOSE), LOOSE * np.maximum(np.abs(prices), level))
+        )
+        if not loose.any():
+            return
+        nudge = loose * NUDGE * sizes / np.maximum(np.abs(prices), level)
+        self.nudge = nudge
+        for later in itertools.islice(self.descent, LEAST_PRICE_ROUNDS):
+            resting = (
+                np.abs(later.prices - prices)[loose].max() < self.target * level and self.barrier < 1e-2 * NUDGE * level
+            )
+            prices = later.prices
+            yield later if resting else replace(later, error=np.inf)
+
+    def rounds(self, prices: Array) -> Iterator[Iterate]:
+        self.level = max(self.latest_level, 0.7 * self.level)
+        warm, self.warm, volume, self.nudge = self.warm, True, self.volume, 0.0
+        self.caution = 1 if self.exchange.span.plan else PRICE_ACCURACY
+        self.descent = self._descend(prices, volume, warm, careful=False)
+        yield from self.descent
+        if self.hurried and warm:
+            self.descent = self._descend(prices, volume, False, careful=False)
+            yield from self.descent
+        self.descent = self._descend(prices, volume, warm=False, careful=True)
+        yield from self.descent
+        self.warm, self.volume, self.descent = False, volume, None
+        for iterate in self.last_resort.rounds(prices) if not self.hurried else ():
+            self.last_resort.target = self.target
+            yield iterate
+
+    def _descend(self, prices: Array, volume: Array, warm: bool, careful: bool) -> Iterator[Iterate]:
+        exchange, rows, level = self.exchange, self.exchange.rows, self.level
+        replies = exchange.ask(lambda host: Start(prices[rows[host]], volume[rows[host]], level, warm))
+        if self.clearing is None or not self.clearing.fits(exchange, replies):
+            self.clearing = Clearing(exchange, replies)
+        clearing, centring, closing = self.clearing, 0.04 if warm else 0.3, False
+        long = exchange.span.steps > 1  # then stores tie the steps together, and haste costs more
+        iterate, _ = self._iterate(prices, replies)
+        yield iterate
+        for _ in range(CAREFUL_ROUNDS // 2 if careful else BOLD_ROUNDS):
+            damping = DAMPING * volume[:, None] / np.maximum(np.abs(prices), level) + self.nudge
+            aim, lean = clearing.solve(replies, damping)
+            furthest = LEAP * np.maximum(np.abs(prices), level)
+            if (leaps := np.abs(clearing.of_markets(aim)) > furthest).any():
+                aim, lean = clearing.solve(
+                    replies, damping + leaps * np.abs(clearing.excess_demand(replies)) / furthest
+                )
+            weight = sum(reply.weight for reply in replies) or 1.0
+            barrier = sum(reply.gap for reply in replies) / weight
+            barrier *= centring if barrier > SMALL * level else max(centring, 0.3)
+            move, aimed = aim + barrier * lean, prices + clearing.of_markets(aim)
+            if np.any(self.nudge):
+                move -= clearing.response(self.nudge * prices)
+            if not np.abs(clearing.of_markets(move)).max(initial=barrier) < RUNAWAY * self.level:
+                return
+            level = level if np.any(self.nudge) else min(self._level(aimed, iterate.taken), 1e3 * self.level)
+            step = Advance(aim, move, barrier, level, 0.0 if careful else None)
+            replies = self._advance(clearing, step, aimed if closing else None)
+            iterate, distance = self._iterate(aimed, replies)
+            self.barrier = barrier
+            if distance < 1e-2:
+                self.volume = np.maximum(iterate.taken.max(axis=1), exchange.power)
+                self.latest_level = level
+            yield iterate
+            closing = distance < NEARLY * self.target
+            if careful:
+                step.length = length = min(1.0, 0.95 * min(reply.longest for reply in replies))
+                if not length > 1e-6:
+                    return
+                replies = self._advance(clearing, step)
+                yield iterate
+                move, centring = length * move, min(max((1 - length) ** 2, 0.1), MOST_CENTRING)
+            else:
+                blocked = sum(reply.blocked for reply in replies) / weight
+                centring = min(max(CAUTION * blocked, LEAST_CENTRING), MOST_CENTRING) * (1.8 if long else 1)
+            prices = prices + clearing.of_markets(move)
+
+    def _advance(self, clearing: Clearing, step: Advance, closing: Array | None = None) -> list[Sensitivity]:
+        def share(host: int) -> Advance:
+            cells = clearing.cells[host]
+            return Advance(step.aim[cells], step.move[cells], step.barrier, step.level, step.length)
+
+        return self.exchange.ask(share, closing)
+
+    def _iterate(self, prices: Array, replies: Sequence[Sensitivity]) -> tuple[Iterate, float]:
+        """The agents' trial, and its distance from the end if their own equations are let off."""
+        self.replies = replies
+        exchange, trials = self.exchange, [reply.trial for reply in replies]
+        net, taken = exchange.total(trial.net for trial in trials), exchange.total(trial.taken for trial in trials)
+        breach = float(np.max([trial.breach for trial in trials]))
+        level = self._level(prices, taken)
+        error = float(np.max([trial.error for trial in trials])) / level * self.caution
+        error = float(np.max([error, breach]))
+        distance = exchange.distance(net, taken, error)
+        return Iterate(prices, net, taken, error if breach <= BREACH else np.inf), distance
+
+    def _level(self, prices: Array, taken: Array) -> float:
+        """Agents judge a scarce step by its own prices, so it need not blur all others."""
+        return min(self.exchange.price_level(prices, taken), 100 * self.exchange.price)

@@ -1,0 +1,1 @@
+"""The slow timescale: what the energy left in each store is worth."""

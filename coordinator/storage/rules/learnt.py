@@ -1,0 +1,135 @@
+import numpy as np
+
+from ....protocols.messages.window import ValueCurve
+from ....protocols.wire import Array
+from ..learning import prices as price_model
+from ..learning.curves import falling
+from ..learning.knowledge import Knowledge
+from ..learning.trading import LEVELS, Terms, offered, sweep
+from ..slow_loop import widened
+from .spar import Spar
+
+LONGEST_DAYS = 7
+
+
+class Learnt(Spar):
+    """Values by time of day that follow the recent price level.
+
+    For a store that buys and sells at its market's price, the marginal value at every level follows from that
+    price. So the rule learns a model of the price, and once a day solves Bellman's equation backward over it. Any
+    other store learns from its reported marginal values, as under `spar`.
+    """
+
+    name = "learnt"
+    pieces = 6  # more earn no more on real prices, and slow every round
+    _swept: tuple[int, Array] | None = None
+    _sent: tuple[tuple[int, int], ValueCurve] | None = None
+
+    def blank(self) -> dict[str, Array]:
+        stores = self.stores
+        return {
+            **super().blank(),
+            **price_model.blank(len(stores.share), self.slots),
+            "trades": (stores.efficiency_in > 0) & (stores.efficiency_out > 0),
+            "terms": self._terms()[:, :, None].repeat(self.slots, axis=2),  # as last seen at each time of day
+            "now": np.zeros(1, int),
+        }
+
+    @property
+    def model(self) -> price_model.PriceModel:
+        return price_model.PriceModel(self.memory, self.context.hours)
+
+    def knowledge(self) -> Knowledge:
+        """The slopes of a store that trades are those of an ordinary day, at its usual prices."""
+        knowledge, model = super().knowledge(), self.model
+        if model.ready:
+            times = (np.arange(self._sweep_length()) - 1) % self.slots
+            usual, terms = knowledge["daily"][:, times], self.memory["terms"][:, :, times]
+            table = sweep(usual, model.spread(), model.persistence(), terms, knowledge["slopes"].shape[2])
+            ordinary = falling(table[: self.slots, :, LEVELS // 2].swapaxes(0, 1))
+            knowledge["slopes"] = np.where(knowledge["trades"][:, None, None], ordinary, knowledge["slopes"])
+        return knowledge
+
+    def recall(self, knowledge: Knowledge, step: int) -> None:
+        trades = self.memory["trades"]
+        super().recall(knowledge, step)
+        self.memory |= {"trades": trades & self.memory["trades"].astype(bool), "now": np.array([step])}
+        if self.model.ready:
+            self._plan(step)
+            self.memory["latest"] = self.memory["usual"][:, 0]
+
+    def curve(self, step: int) -> ValueCurve:
+        """With a horizon of one step, the curves that gave the last multipliers are the next to be sent."""
+        asked = step, self.memory["now"][0]
+        if self._sent is None or self._sent[0] != asked:
+            self._sent = asked, super().curve(step)
+        return self._sent[1]
+
+    def slopes(self, step: int) -> Array:
+        trading = self._trading(step) if "planned" in self.memory else self._first_day()
+        return np.where(self.memory["trades"][:, None], trading, super().slopes(step))
+
+    def learn(self, step: int, prices: Array) -> None:
+        memory, slot = self.writable(), self.slot(step)
+        if not memory["trades"].all():
+            super().learn(step, prices)
+        self.model.learn(slot, prices.copy())
+        memory["terms"][:, :, slot % self.slots] = self._terms()
+        memory["now"] = np.array([step + 1])
+        if self.model.ready and ("planned" not in memory or step + 1 - memory["planned"][0] >= self.slots):
+            self._plan(step + 1)
+
+    def _terms(self) -> Array:
+        terms = Terms(*(getattr(self.stores, name) for name in Terms._fields))
+        gain, back = (np.where(share > 0, share, 1.0) for share in (terms.efficiency_in, terms.efficiency_out))
+        return np.array(terms._replace(efficiency_in=gain, efficiency_out=back))
+
+    def _sweep_length(self) -> int:
+        """Two days to use, then as long as the slowest store takes to fill and empty: a day at least."""
+        terms = Terms(*self.memory["terms"].max(axis=2))
+        slowest = np.minimum(terms.rise, terms.fall)
+        cycle = 2 / slowest[slowest > 0].min(initial=1.0)
+        return 2 * self.slots + int(np.clip(cycle, max(self.slots, 7), max(LONGEST_DAYS * self.slots, 50)))
+
+    def _plan(self, start: int) -> None:
+        """Fix the prices that the next day's values rest on. They begin with the step before `start`."""
+        model, slots = self.model, self.slot(start) - 1 + np.arange(self._sweep_length())
+        self.memory |= {
+            "planned": np.array([start]),
+            "usual": model.usual(slots),
+            "deviations": np.array([model.spread(), model.persistence()]),
+            "planned_terms": self.memory["terms"][:, :, slots[: self.slots] % self.slots],
+        }
+
+    def _table(self) -> Array:
+        """The sweep over the planned prices. It is large, and follows from the memory, so it is not kept there."""
+        memory = self.memory
+        if self._swept is None or self._swept[0] != memory["planned"][0]:
+            terms = memory["planned_terms"][:, :, np.arange(memory["usual"].shape[1]) % self.slots]
+            spread, persistence = memory["deviations"]
+            table = sweep(memory["usual"], spread, persistence, terms, memory["slopes"].shape[2])
+            self._swept = memory["planned"][0], table[: 2 * self.slots]
+        return self._swept[1]
+
+    def _since_planned(self, step: int) -> int:
+        """In steps of the local clock, which may have changed on the way."""
+        planned, hours = int(self.memory["planned"][0]), self.context.hour_of_week
+        changed = (hours[step] - hours[planned] - (step - planned) * self.context.hours + 12) % 24 - 12
+        return max(step - planned + round(changed / self.context.hours), 0)
+
+    def _trading(self, step: int) -> Array:
+        memory = self.memory
+        spread, persistence = memory["deviations"]
+        now, ahead = (self._since_planned(int(each)) for each in (memory["now"][0], step))
+        deviation = (memory["latest"] - memory["usual"][:, now]) * persistence ** (ahead - now)
+        ahead = min(ahead, self.slots + ahead % self.slots)  # a longer horizon has the same time of the second day
+        terms = Terms(*memory["planned_terms"][:, :, ahead % self.slots])
+        return offered(self._table()[ahead], memory["usual"][:, ahead], deviation, spread, terms)
+
+    def _first_day(self) -> Array:
+        """Until every time of day has been seen: a straight line through the prices so far, as under `drift`."""
+        seen, pieces = self.memory["daily"][:, self.memory["days"] > 0], self.memory["slopes"].shape[2]
+        if not seen.size:
+            return np.zeros((len(seen), pieces))
+        low, high = widened(*np.percentile(seen, [20, 80], axis=1))
+        return high[:, None] - (high - low)[:, None] * (np.arange(pieces) + 0.5) / pieces

@@ -1,0 +1,91 @@
+"""The slow timescale: once a step, a curve for each store that says what its energy is worth."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import ClassVar
+
+import numpy as np
+
+from ...protocols.messages.window import StoreReport, ValueCurve
+from ...protocols.wire import Array
+
+LEAST_SPREAD = 0.1
+LEAST_WORTH = 1e-3  # of the typical price
+
+
+@dataclass(frozen=True)
+class StorageContext:
+    """What a storage rule may know besides the stores' reports and past prices."""
+
+    hours: float
+    hour_of_week: Array  # local, from Monday 00:00, at the start of each step and at the end of the last
+    stores: Sequence[str]  # as "agent.device"
+    markets: Sequence[str]
+    price_bounds: dict[int, tuple[float, float]]  # by market
+    unit: str
+    currency: str
+    values: Path | None = None
+    price: float = 0.0  # a typical one, as the agents introduced themselves
+
+
+class StorageRule(ABC):
+    """A subclass with a `name` is a `--storage` rule. It is shown each step only after that step is carried out."""
+
+    kinds: ClassVar[dict[str, type["StorageRule"]]] = {}
+    name: ClassVar[str]
+    takes_values: ClassVar[bool] = False  # it can start from `StorageContext.values`
+
+    def __init_subclass__(cls) -> None:
+        if "name" in cls.__dict__:
+            StorageRule.kinds[cls.name] = cls
+
+    def __init__(self, stores: StoreReport, context: StorageContext) -> None:
+        self.stores, self.context = stores, context
+        self.memory: dict[str, Array] = {}  # all that the rule has learnt, so that a run can be taken up again
+
+    @abstractmethod
+    def curve(self, step: int) -> ValueCurve:
+        """The curves for energy that is in store when `step` begins."""
+
+    @abstractmethod
+    def learn(self, step: int, prices: Array) -> None:
+        """See the price in each store's market in a step just carried out. `stores` is as the step left them."""
+
+    def offer(self, step: int) -> ValueCurve:
+        """The curves that are sent: the rule's own, or a slight worth where that is all but zero.
+
+        A store whose energy is worth nothing would as soon vent it as keep it, and each method would choose otherwise.
+        """
+        curve, least = self.curve(step), LEAST_WORTH * self.context.price
+        nothing = np.maximum(np.abs(curve.high), np.abs(curve.low)).max(axis=1, keepdims=True) < least
+        slight = np.linspace(least, least / 2, curve.high.shape[1] + 1)
+        return ValueCurve(np.where(nothing, slight[:-1], curve.high), np.where(nothing, slight[1:], curve.low))
+
+    def observe(self, step: int, prices: Array | None, stores: StoreReport) -> Array:
+        """Take in a finished step, and return the multipliers λ: minus each curve's value at the store's level.
+
+        A step that failed has no `prices`, and teaches nothing.
+        """
+        self.stores = stores
+        if prices is not None:
+            self.learn(step, prices[stores.market])
+        curve = self.offer(step + 1)
+        position = stores.share * curve.high.shape[1]
+        where = np.arange(len(position)), np.clip(position.astype(int), 0, curve.high.shape[1] - 1)
+        return 0.0 - (curve.high[where] + (curve.low[where] - curve.high[where]) * (position - where[1]))
+
+
+def widened(low: Array, high: Array) -> tuple[Array, Array]:
+    """A band of prices, at least `LEAST_SPREAD` of its middle wide.
+
+    Under a steady price a narrower one would leave a store indifferent, and its dispatch to rounding.
+    """
+    middle = (low + high) / 2
+    half = np.maximum(high - low, LEAST_SPREAD * np.abs(middle)) / 2
+    return middle - half, middle + half
+
+
+def combined(reports: Sequence[StoreReport]) -> StoreReport:
+    return StoreReport(*(np.concatenate([getattr(r, name) for r in reports]) for name in StoreReport.__struct_fields__))

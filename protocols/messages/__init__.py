@@ -1,0 +1,1 @@
+"""All that crosses between the coordinator and the agents, by kind of exchange."""

@@ -1,0 +1,12 @@
+"""What a live park is told before a step."""
+
+from ..wire import Array, Message
+from .window import Span
+
+
+class Measure(Message):
+    """Replaces what a host expects by what was measured. It answers with an `Introduction` as things now stand."""
+
+    span: Span  # the window that is about to open
+    series: dict[str, Array]  # values from the window's first step on
+    levels: list[tuple[str, str, float]]  # agent, store, and the energy in it

@@ -1,0 +1,182 @@
+"""The life of a window, the same under every method: open it, answer until it is cleared, settle it.
+
+Powers are in the case's unit and positive when taken from a market. Arrays over time have one column a step.
+A market is named by its position in the case.
+"""
+
+import math
+
+import msgspec
+
+from ..errors import Shortfall
+from ..wire import Array, Message
+
+
+class Form(msgspec.Struct, array_like=True, frozen=True, omit_defaults=True):
+    """How a window is posed. The coordinator poses one again, in another form, where the plain one is not enough."""
+
+    ceiling: float = math.inf  # a cost per energy above this is squeezed down to near it
+    reach: float = math.inf  # more than anything in the park can move, unless two devices with no limit trade
+    tight: bool = False  # with limits that hold whichever way each either/or goes
+    lenient: bool = False  # a store may sink under its minimum, at the price `ceiling`
+
+
+class Span(msgspec.Struct, array_like=True, frozen=True):
+    """The steps that one decision sees."""
+
+    start: int
+    steps: int
+    carry: int  # how many of them are carried out
+    remaining: int  # steps from `start` to the end of the run
+    plan: bool = False  # one plan for the whole run, so stores owe their final level
+    foresight: bool = True  # False: what happens after the first step is uncertain
+    form: Form = Form()
+
+
+class ValueCurve(msgspec.Struct, array_like=True):
+    """What energy left in store at a window's end is worth, per unit, against the share that is full.
+
+    Rows are stores. Columns are equal slices of the capacity, from empty to full; across a slice the worth
+    falls in a straight line from `high` to `low`.
+    """
+
+    high: Array
+    low: Array
+
+
+class StoreReport(msgspec.Struct, array_like=True):
+    """All that the slow timescale learns of the stores: shares of capacity, losses, and a marginal value."""
+
+    market: Array
+    share: Array
+    floor: Array
+    rise: Array  # the most that one step adds
+    fall: Array  # the most that one step removes
+    marginal: Array  # what the store's own problem would pay for one more unit in store during the step
+    kept: Array  # these four are as in `agents.device.Store`
+    efficiency_in: Array
+    efficiency_out: Array
+    toll: Array
+
+
+class Hello(Message):
+    """Asks a host who its agents are. `span` is the first window, which sets the orders of magnitude."""
+
+    span: Span
+
+
+class Introduction(Message):
+    agents: list[str]
+    devices: list[str]
+    device_agent: Array  # position in `agents`, for each device
+    port_device: Array  # position in `devices`, for each row of the dispatch
+    port_market: Array
+    store_device: Array
+    stores: StoreReport
+    markets: Array  # those shared with other agents: the rows of every price and bid for this host
+    demand: Array  # for each of them, the size of the flows that are given rather than chosen
+    power: float  # a typical power, and a typical price or 0, to scale the coordinator's steps by
+    price: float
+    sizes: Array  # for each port, the flow that is given, or else minus how far it can move; 0 if it has no limit
+    extent: float  # the sum of all given flows and limits, short of `NEVER`
+
+
+class Open(Message):
+    """Starts a window. The last settlement becomes the agents' state, unless this redoes its step."""
+
+    span: Span
+    curve: ValueCurve | None = None
+    state: bytes | None = None  # an `Outcome.state` to go on from
+
+
+class Carry(Message):
+    """Gives a host the state from which to open the next window."""
+
+    state: bytes
+
+
+class Probe(Message):
+    """Asks for the least that Σ direction · power can be. Above 0 over all agents, it proves infeasibility."""
+
+    direction: Array
+
+
+class Reach(Message):
+    least: float
+
+
+class Settle(Message):
+    """Asks what the latest answer comes to. Nothing is final until the next step is opened."""
+
+    prices: Array | None = None  # of the host's shared markets, over the whole window
+    failed: bool = False  # the markets did not clear: keep to one's own limits, and learn nothing from these prices
+
+
+class Choices(msgspec.Struct, array_like=True):
+    """Either/or decisions, such as to charge or to discharge in one step. Only its owner knows what a number means."""
+
+    number: Array
+    step: Array
+    side: Array  # 0 or 1: the way that the answer leans; −1 if it uses neither
+    doubt: Array  # the share of the answer that goes the other way: above 0 it is a conflict
+    stake: Array  # the power that goes the other way
+
+
+class Fix(Message):
+    """Holds some choices to one side each, and frees all others."""
+
+    number: Array
+    side: Array
+
+
+class Range(Message):
+    """The least and the most power in each shared market and step: what the others leave a host, or its own."""
+
+    low: Array
+    high: Array
+
+
+class Detail(msgspec.Struct, array_like=True):
+    """One recorded quantity of some devices, such as a voltage."""
+
+    name: str
+    devices: Array
+    values: Array
+
+
+class Outcome(Message):
+    """The carried-out steps of a window. Costs are per step."""
+
+    power: Array  # by port
+    cost: Array  # by agent
+    markets: Array  # private markets, whose prices the agents found themselves
+    prices: Array
+    charge: Array  # by store
+    discharge: Array
+    level: Array
+    marginal: Array
+    stored: float  # the change of all levels
+    stores: StoreReport
+    unserved: float
+    details: list[Detail]
+    objective: float  # of the whole window, as answered and as posed
+    excess: float  # what the true costs add to that, where a cost above `Form.ceiling` is incurred
+    dearest: float  # the highest such cost per energy
+    turnover: float  # Σ |price| · energy taken, over the whole window
+    choices: Choices | None  # once there is a conflict, or a search for the way out of one
+    faults: list[str]  # limits that the agents' own audit found broken
+    warnings: list[str]
+    state: bytes
+    foreseen: bytes | None  # a state from which the same window should be decided again, with what this answer shows
+
+    @property
+    def conflicts(self) -> bool:
+        return self.choices is not None and bool(self.choices.doubt.any())
+
+
+class Refusal(Message):
+    """An agent's `InputError`, `InfeasibleError` (with `shortfalls`) or `UnsolvedError`, on the way to the user."""
+
+    text: str
+    shortfalls: list[Shortfall] | None = None
+    unsolved: bool = False

@@ -1,0 +1,96 @@
+"""CSV files that grow row by row, and in which a user's text stays text."""
+
+import itertools
+import re
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from ...protocols.wire import Array
+
+TEXT_COLUMNS = ("scenario", "agent", "device", "market", "role", "host", "quantity")
+REAL_COLUMNS = (
+    "power",
+    "charge",
+    "discharge",
+    "level",
+    "multiplier",
+    "price",
+    "cost",
+    "imbalance",
+    "payments",
+    "value",
+    "gap",
+)
+_FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
+_QUOTED = re.compile(r'[,;"\r\n\t]')
+
+
+def cell(value: object) -> str:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe, which `read_table` takes off."""
+    if not isinstance(value, str):
+        return "" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
+    if _FORMULA.match(value):
+        value = "'" + value
+    return '"' + value.replace('"', '""') + '"' if _QUOTED.search(value) else value
+
+
+def label(*names: object) -> str:
+    return ",".join(map(cell, names))
+
+
+def blocks(path: Path, size: int) -> Iterator[bytes]:
+    """The first `size` bytes of a file."""
+    with path.open("rb") as file:
+        while block := file.read(min(size - file.tell(), 2**22)):
+            yield block
+
+
+def checksum(path: Path, size: int) -> int:
+    total = 0
+    for block in blocks(path, size):
+        total = zlib.crc32(block, total)
+    return total
+
+
+class Table:
+    def __init__(self, path: Path, columns: Sequence[str]) -> None:
+        """A table that is already there keeps the columns that it has."""
+        self.file = path.open("ab")
+        self.checksum, self.columns = checksum(path, self.file.tell()), list(columns)
+        if self.file.tell():
+            with path.open(encoding="utf-8", newline="") as old:
+                self.columns = old.readline().rstrip("\n").split(",")
+        else:
+            self.add([columns])
+
+    def _write(self, text: str) -> None:
+        content = text.encode()
+        self.checksum = zlib.crc32(content, self.checksum)
+        self.file.write(content)
+
+    def add(self, rows: Iterable[Iterable[object]]) -> None:
+        self._write("".join(label(*row) + "\n" for row in rows))
+
+    def add_block(self, lead: str, labels: Sequence[str], *columns: Array) -> None:
+        """A row for each of the ready-made labels, all with the same leading cells."""
+        row = lead.replace("%", "%%") + ",%s" + ",%.12g" * len(columns) + "\n"
+        cells = itertools.chain.from_iterable(zip(labels, *(column.tolist() for column in columns), strict=True))
+        self._write((row * len(labels)) % tuple(cells))
+
+
+def read_table(path: Path, timezone: str = "UTC") -> pd.DataFrame:
+    header = pd.read_csv(path, nrows=0).columns
+    text = [name for name in header if name in TEXT_COLUMNS]
+    blank = {name: ["", "nan"] for name in header if name not in text}
+    kinds = dict.fromkeys(text, str) | dict.fromkeys(REAL_COLUMNS, float)
+    table = pd.read_csv(path, dtype=kinds, keep_default_na=False, na_values=blank)
+    for name in text:
+        escaped = {v: v[1:] for v in table[name].unique() if v.startswith("'") and _FORMULA.match(v)}
+        if escaped:
+            table[name] = table[name].replace(escaped)
+    if "time" in table:
+        table["time"] = pd.to_datetime(table["time"], format="ISO8601", utc=True).dt.tz_convert(timezone)
+    return table

@@ -1,0 +1,1 @@
+"""The case format, and a case made ready to run."""

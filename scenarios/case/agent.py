@@ -1,0 +1,42 @@
+"""An agent of a case, and its devices by type."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
+
+from ...agents import devices  # noqa: F401  (registers them)
+from ...agents.modelling.device import Device
+from ...agents.modelling.fields import Strict
+from ...protocols.errors import suggestion
+from ..documents.source import Misplaced
+
+
+def _by_type(given: Any) -> Any:
+    if not isinstance(given, dict):
+        return given
+    if "type" not in given:
+        raise ValueError(f"needs a `type`; {suggestion('', Device.kinds)}")
+    if not isinstance(given["type"], str) or given["type"] not in Device.kinds:
+        raise Misplaced(["type"], f"unknown device type {given['type']!r}; {suggestion(given['type'], Device.kinds)}")
+    return Device.kinds[given["type"]].model_validate(given)
+
+
+AnyDevice = Annotated[SerializeAsAny[Device], BeforeValidator(_by_type)]
+
+
+class Agent(Strict):
+    """Either its `devices`, or the `markets` of those that its site keeps in a file of its own."""
+
+    role: str = "agent"
+    site: Annotated[str, Field(pattern=r"^[A-Za-z0-9_.-]+$")] | None = None
+    devices: dict[str, AnyDevice] = Field(default_factory=dict)
+    markets: list[str] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _devices_or_markets(self) -> Self:
+        if self.markets and (self.devices or self.site is None):
+            raise Misplaced(["markets"], "is for an agent with a `site` and no `devices`, which are in the site's file")
+        if not (self.markets or self.devices):
+            hint = "" if self.site is None else "; if they are in the site's own file, list the agent's `markets`"
+            raise Misplaced(["devices"], f"is missing or empty{hint}")
+        return self

@@ -1,0 +1,103 @@
+"""Case format 1."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+import pandas as pd
+from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, model_validator
+
+from ...agents.modelling.fields import Strict
+from ...protocols.errors import suggestion
+from ..documents.limits import MOST_AGENTS, too_many
+from ..documents.source import Misplaced, Place, Source
+from ..series.clock import Time
+from ..series.forms import Series, on_steps
+from ..uncertainty.section import Uncertainty
+from .agent import Agent
+from .case_file import read_case, validated
+from .offers import check_offers
+from .options import Options
+
+
+class Case(Strict):
+    """A park, the span to run it over, and its data. See docs/case-format.md."""
+
+    format: Annotated[Literal[1], BeforeValidator(lambda given: 1 if given == "1" else given)] = 1
+    name: str | None = None
+    unit: Literal["kW", "MW"]
+    currency: str = ""
+    time: Time
+    series: dict[str, Series] = Field(default_factory=dict)
+    markets: Annotated[dict[str, str], Field(min_length=1)]
+    agents: Annotated[dict[str, Agent], Field(min_length=1)]
+    uncertainty: Uncertainty | None = None
+    run: Options = Field(default_factory=Options)
+
+    _source: Source = PrivateAttr(default_factory=Source)
+
+    @classmethod
+    def load(cls, case: Any) -> "Case":
+        """Read a YAML or JSON file, or a bundled case by name."""
+        return cls.from_values(*read_case(case))
+
+    @classmethod
+    def from_values(cls, given: Any, source: Source, name: str | None) -> "Case":
+        if isinstance(given, Case):
+            return given
+        case = validated(cls, given, source)
+        case._source, case.name = source, case.name or name
+        return case
+
+    @model_validator(mode="before")
+    @classmethod
+    def _align_pandas(cls, given: Any) -> Any:
+        """A pandas series with a time index is lined up with the steps here, while the clock is at hand."""
+        if not isinstance(given, dict) or not isinstance(given.get("series"), dict):
+            return given
+        series = dict(given["series"])
+        for name, form in series.items():
+            form = form if isinstance(form, dict) else {"values": form}
+            values = form.get("values")
+            if isinstance(values, pd.Series) and not pd.api.types.is_numeric_dtype(values.index):
+                try:
+                    time = Time.model_validate(given.get("time"))
+                    series[name] = form | {"values": on_steps(values, time.edges(time.steps))}
+                except ValidationError:
+                    return given  # `time` will be reported in its own place
+                except ValueError as error:
+                    raise Misplaced(["series", name], str(error)) from None
+        return given | {"series": series}
+
+    @model_validator(mode="after")
+    def _names_are_known(self) -> Self:
+        if len(self.agents) > MOST_AGENTS:
+            raise Misplaced(["agents"], too_many(len(self.agents), MOST_AGENTS, "agents"))
+        sound: set[str] = set()
+        for name, series in self.series.items():
+            chain, last = {name: None}, name
+            while series.of is not None and series.of not in sound:
+                self._know("series", series.of, ["series", last, "of"])
+                if series.of in chain:
+                    raise Misplaced(["series", name, "of"], f"goes in a circle: {' → '.join([*chain, series.of])}")
+                last, chain[series.of], series = series.of, None, self.series[series.of]
+            sound.update(chain)
+        for owner, agent in self.agents.items():
+            for name, device in agent.devices.items():
+                for key, market in device.markets():
+                    self._know("markets", market, ("agents", owner, "devices", name, key))
+                for key, named, _ in device.series():
+                    self._know("series", named, ("agents", owner, "devices", name, key))
+        for market in self.run.price_bounds:
+            self._know("markets", market, ["run", "price_bounds", market])
+        for place, name in self.uncertainty.series_named() if self.uncertainty else ():
+            self._know("series", name, ["uncertainty", *place])
+        check_offers(self.agents)
+        return self
+
+    def _know(self, section: str, name: str, place: Place) -> None:
+        if name not in (known := getattr(self, section)):
+            noun = "market" if section == "markets" else "series"
+            advice = suggestion(name, known)
+            if noun == "series" and re.match(r"[-+]?\d[\d.,]* ?\S{0,8}$", name):
+                advice = "if it is meant as a number, write it with a decimal point and without quotes or a unit"
+            raise Misplaced(place, f"unknown {noun} {name!r}; {advice}")

@@ -1,0 +1,59 @@
+"""A site's own file: the devices and series of its agents, which only the site's machine reads."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field, PrivateAttr, ValidationError
+
+from ...agents.modelling.fields import Strict
+from ..documents.source import Source
+from ..documents.validation_errors import input_error
+from ..series.forms import Series
+from .agent import Agent
+from .case import Case
+from .case_file import read_model
+
+
+class SiteFile(Strict):
+    """The clock and the markets are the coordinator's. The unit is stated again, so that a mismatch is caught."""
+
+    format: Literal[1] = 1
+    site: str
+    unit: Literal["kW", "MW"]
+    series: dict[str, Series] = Field(default_factory=dict)
+    agents: dict[str, Agent] = Field(min_length=1)
+
+    _source: Source = PrivateAttr(default_factory=Source)
+
+    @classmethod
+    def load(cls, path: Path, site: str) -> "SiteFile":
+        own, source = read_model(path, cls)
+        own._source = source
+        if own.site != site:
+            raise source.error(["site"], f"this is the file of {own.site!r}, not of {site!r}")
+        for name, agent in own.agents.items():
+            if agent.site is not None:
+                raise source.error(["agents", name, "site"], "belongs in the coordinator's case; here, list devices")
+        return own
+
+    def case(self, outline: Mapping[str, Any], declared: Mapping[str, Sequence[str]]) -> Case:
+        """A case of the declared agents alone. `outline` has the coordinator's unit, time and markets."""
+        source = self._source
+        if self.unit != outline["unit"]:
+            raise source.error(["unit"], f"is {self.unit}, and the coordinator's case is in {outline['unit']}")
+        for owner, markets in declared.items():
+            if owner not in self.agents:
+                raise source.error(["agents"], f"the coordinator's case places {owner!r} here, and there is none")
+            for name, device in self.agents[owner].devices.items():
+                for key, market in device.markets():
+                    if market not in markets:
+                        cause = f"the coordinator's case does not list {market!r} among this agent's markets"
+                        raise source.error(["agents", owner, "devices", name, key], cause)
+        given = {**outline, "series": self.series, "agents": {owner: self.agents[owner] for owner in declared}}
+        try:
+            case = Case.model_validate(given)
+        except ValidationError as error:
+            raise input_error(error, Case, given, source) from None
+        case._source = source
+        return case

@@ -1,0 +1,1 @@
+"""Reading YAML and JSON within limits, with errors that name the file and the line."""

@@ -1,0 +1,145 @@
+"""The four forms of a series, as a case states them."""
+
+import codecs
+import datetime
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
+
+from ...agents.modelling.fields import Strict
+from ...protocols.wire import Array
+from ..documents.source import Misplaced
+from .clock import Moment, Zone, seconds
+from .reading.filling import SPELLINGS, Method, named_fill
+from .reading.spellings import as_directives
+from .reading.units import UNITS
+from .resampling import Gap, averaged
+
+FORMS = ("values", "daily", "of", "file")
+MARKS = {"comma": ",", "point": ".", "dot": ".", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
+
+
+def _spelt(spellings: Mapping[str, str]) -> BeforeValidator:
+    return BeforeValidator(lambda word: spellings.get(word.strip().lower(), word) if isinstance(word, str) else word)
+
+
+def _separator(mark: str) -> str:
+    if len(mark) != 1 or not mark.isascii() or mark.isalnum() or mark in '"\r\n\0':
+        raise ValueError(f'must be one character, such as ";" or ",", or tab; not {mark!r}')
+    return mark
+
+
+def _encoding(name: str) -> str:
+    try:
+        b"1".decode(name, "replace")
+        return codecs.lookup(name).name
+    except (LookupError, ValueError):
+        raise ValueError(f"unknown encoding {name!r}; write it like utf-8, utf-16, cp1252 or gbk") from None
+
+
+def _time_format(form: str) -> str:
+    as_directives(form)
+    return form
+
+
+Unit = Annotated[Literal["W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh"], _spelt(UNITS)]
+Stamp = Annotated[Literal["start", "end"], _spelt({"start": "start", "end": "end"})]
+Fill = Annotated[
+    Method | float | None,
+    BeforeValidator(named_fill),
+    WithJsonSchema({"anyOf": [{"enum": [*SPELLINGS, None]}, {"type": "number"}]}),
+]
+
+
+class Series(Strict):
+    """One of `values`, `daily`, `of` or `file`; then times `scale`, plus `offset`."""
+
+    values: list[float] | None = None
+    daily: Annotated[list[float], Field(min_length=24, max_length=24)] | None = None
+    of: str | None = None
+    file: Path | None = None
+    column: str | None = None
+    unit: Unit | None = None
+    stamps: Stamp = "start"
+    timezone: Zone | None = None
+    start: Moment | None = None
+    fill: Fill = None
+    missing: list[float] = Field(default_factory=list)
+    where: dict[str, str | list[str]] = Field(default_factory=dict)
+    time_column: str | list[str] | None = None
+    time_format: Annotated[str, AfterValidator(_time_format)] | None = None
+    separator: Annotated[str, _spelt(MARKS), AfterValidator(_separator)] | None = None
+    decimal: Annotated[Literal[".", ","], _spelt(MARKS)] | None = None
+    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
+    sheet: str | None = None
+    scale: float = 1.0
+    offset: float = 0.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_arrays(cls, given: Any) -> Any:
+        if isinstance(given, pd.Series | np.ndarray | list):
+            given = {"values": given}
+        if isinstance(given, dict) and isinstance(given.get("values"), pd.Series | np.ndarray):
+            if isinstance(given["values"], pd.Series) and not pd.api.types.is_numeric_dtype(given["values"].index):
+                raise ValueError(
+                    "has an index, which only a whole case can line up with its steps; give it there as it is"
+                )
+            return given | {"values": given["values"].tolist()}
+        return given
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        forms = [form for form in FORMS if getattr(self, form) is not None]
+        if len(forms) != 1:
+            raise ValueError(f"needs exactly one of values, daily, of and file; it has {' and '.join(forms) or 'none'}")
+        if self.file is not None and self.column is None:
+            raise ValueError("needs `column`, to say which column of the file to read")
+        if self.file is None and (keys := self.model_fields_set - {*FORMS, "scale", "offset"}):
+            for key in self.model_dump(include=keys, exclude_defaults=True):
+                raise Misplaced([key], "applies only to a series read from a file")
+        return self
+
+
+def _as_times(index: pd.Index) -> pd.DatetimeIndex:
+    """Periods, ISO text and objects are times too: `read_csv` gives such an index where offsets change in summer."""
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    if not isinstance(index, pd.DatetimeIndex):
+        for label in index:
+            if not (isinstance(label, datetime.date | np.datetime64) or re.match(r"\s*\d{4}-\d\d?-\d", str(label))):
+                raise ValueError(
+                    f"its index has {label!r}, which is not a time like 2025-01-31 06:00; convert it with "
+                    "pandas.to_datetime, or give `.to_numpy()` for one value a step"
+                )
+        stamps = [pd.Timestamp(label) for label in index]
+        if len(zoned := {stamp.tzinfo is not None for stamp in stamps}) > 1:
+            raise ValueError("its index has some times with an offset and some without")
+        index = pd.to_datetime(stamps, utc=True in zoned)
+    if index.hasnans or not len(index):
+        raise ValueError("its index lacks a time")
+    return index
+
+
+def on_steps(series: pd.Series, edges: pd.DatetimeIndex) -> Array:
+    """A pandas series whose index gives the start of each row, on the case's clock unless it has a zone."""
+    index = _as_times(series.index)
+    if index.tz is None:
+        index = index.tz_localize(edges.tz, ambiguous="infer")
+    order = index.argsort()
+    starts = seconds(index)[order]
+    if index.has_duplicates:
+        raise ValueError(f"its index has {index[index.duplicated()][0]} twice")
+    ends = starts + np.diff(starts if len(starts) > 1 else seconds(edges)).min()
+    if isinstance(series.index, pd.PeriodIndex):  # months differ in length, and so do days when the clocks change
+        after = _as_times(series.index + 1).tz_localize(edges.tz, np.ones(len(index), bool), "shift_forward")
+        ends = seconds(after)[order]
+    try:
+        return averaged(starts, ends, series.to_numpy(float)[order], seconds(edges))
+    except Gap as gap:
+        raise ValueError(f"has no value at {pd.Timestamp(gap.at, unit='s', tz=edges.tz)}") from None

@@ -1,0 +1,87 @@
+"""One account of the rows' times, from a file that may give several: start and end, or UTC and local time."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from ....protocols.wire import Array
+from .stamps import HOUR, localized, until_clock
+from .time_columns import TimeColumn
+
+ENDING = re.compile(r"(?<![a-z])(end|ende|ending|endzeit|bis|to|until|stop|fin)(?![a-z])", re.IGNORECASE)
+MOST = 0.9  # of the rows must agree; the rest are flaws, or lie at a clock change
+
+
+def names_an_end(name: str) -> bool:
+    return bool(ENDING.search(re.sub("(?<=[a-z])(?=[A-Z])", " ", name)) or re.search("(?i)hourending|endtime", name))
+
+
+def agreed(columns: list[TimeColumn], given: str | None) -> tuple[TimeColumn, bool]:
+    """The account to use, and whether another column shows it on the clock of the zone that is `given`."""
+    columns = _paired(columns)
+    if len(columns) == 1:
+        return columns[0], False
+    if not any(map(_anchored, columns)) and any("local" in column.name.lower() for column in columns):
+        local = next(column for column in columns if "local" in column.name.lower())
+        columns = [  # beside local time, the other time is UTC
+            column if _mostly(column.stamps.wall - local.stamps.wall, 0) else replace(column, zone="UTC")
+            for column in columns
+        ]
+    first = max(columns, key=lambda column: (_anchored(column), column.zone == "UTC"))
+    if not all(_agree(first, other) for other in columns):
+        names = " and ".join(repr(column.name) for column in columns)
+        raise ValueError(f"the columns {names} give different times; choose one with `time_column`")
+    shown = given is not None and _anchored(first)
+    return first, shown and any(_mostly(localized(c.stamps.wall, given) - _instants(first), 0) for c in columns)
+
+
+def _paired(columns: list[TimeColumn]) -> list[TimeColumn]:
+    """Each column of ends, merged into the column of starts that it follows."""
+    ends = [column for column in columns if names_an_end(column.name)]
+    starts = [column for column in columns if not names_an_end(column.name)]
+    for end in ends if starts else ():
+        lengths = [_between(start, end) for start in starts]
+        fitting = [at for at, length in enumerate(lengths) if _follows(starts[at], length)]
+        if not fitting:
+            return columns
+        at = max(fitting, key=lambda at: starts[at].zone == end.zone)
+        starts[at] = replace(starts[at], stamps=replace(starts[at].stamps, length=lengths[at]))
+    return starts or ends
+
+
+def _between(start: TimeColumn, end: TimeColumn) -> Array:
+    length = end.stamps.wall - start.stamps.wall - np.nan_to_num(end.stamps.offset - start.stamps.offset)
+    return until_clock(length) if start.positions[0] == end.positions[0] else length
+
+
+def _follows(start: TimeColumn, length: Array) -> bool:
+    """Whether rows of these lengths end about where others start."""
+    known = ~np.isnan(length)
+    walls, length = start.stamps.wall[known], length[known]
+    if len(walls) < 2:
+        return bool(len(walls) and length[0] > 0)
+    return bool(0 < np.median(length) <= 1.1 * np.median(np.diff(np.unique(walls)).tolist() or [np.inf]))
+
+
+def _anchored(column: TimeColumn) -> bool:
+    return column.zone is not None or not np.isnan(column.stamps.offset).all()
+
+
+def _instants(column: TimeColumn) -> Array:
+    wall, offset = column.stamps.wall, column.stamps.offset
+    return np.where(np.isnan(offset), localized(wall, column.zone or "UTC"), wall - offset)
+
+
+def _agree(first: TimeColumn, other: TimeColumn) -> bool:
+    apart = _instants(other) - _instants(first)
+    if _anchored(other) or not _anchored(first):
+        return _mostly(apart, 0)
+    # The other is some local clock: a whole number of quarter hours away, and at most an hour more in summer.
+    usual = np.nanmedian(apart) if (~np.isnan(apart)).any() else np.nan
+    return bool(abs(usual) <= 14 * HOUR and usual % 900 == 0) and _mostly(apart - usual, 0, HOUR, -HOUR)
+
+
+def _mostly(differences: Array, *allowed: float) -> bool:
+    known = differences[~np.isnan(differences)]
+    return len(known) > 0 and (~np.isin(known, allowed)).sum() <= max((1 - MOST) * len(known), len(known) > 3)

@@ -1,0 +1,144 @@
+"""From the times that rows show to the stretch of real time that each covers."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ....protocols.wire import Array
+from .stamps import DAY, HOUR, localized
+from .time_columns import TimeColumn
+
+RUN = 12  # this many equal distances in a row are a change of resolution, not gaps
+MONTH = 30.44 * DAY
+
+
+@dataclass
+class Timeline:
+    """The rows that have a time, in order. Times are seconds in UTC."""
+
+    rows: Array
+    starts: Array
+    ends: Array
+    skipped: Array  # rows at a time that the clocks skip,
+    skipped_at: Array  # and when the skip is
+    unordered: Array  # where a repeated hour has two rows and nothing says which came first
+    late_midnights: bool
+
+
+def timeline(column: TimeColumn, zone: str, at_end: bool, step: int) -> Timeline:
+    """`at_end`: a time is the end of its row. `step` is the length of a lone row."""
+    stamps = column.stamps
+    rows = np.flatnonzero(~np.isnan(stamps.wall))
+    forward = np.diff(stamps.wall[rows])
+    if (forward < 0).sum() > (forward > 0).sum():
+        rows, forward = rows[::-1], -forward[::-1]
+    in_order = (forward < 0).sum() <= max(len(rows) / 5, 2)
+    wall, offset = _steadied(stamps.wall[rows]), stamps.offset[rows]
+    late = _late_midnights(wall, at_end)
+    wall[late] += DAY
+    fixed = ~np.isnan(offset)
+    axis = wall - offset if fixed.all() else wall
+    order = axis.argsort(kind="stable")  # linear on rows that are nearly in order, unlike hashing or np.unique
+    new = np.append(True, np.diff(axis[order]) > 0)
+    length, repeated = np.empty(len(rows)), np.empty(len(rows), bool)
+    length[order], repeated[order] = _lengths(axis[order][new], at_end, step)[new.cumsum() - 1], ~new
+    if stamps.length is not None:
+        length = _stated(stamps.length[rows], length)
+    again = stamps.again[rows]
+    marked = bool(again.any() and np.isin(axis[again], axis[repeated]).all())
+    second = again if marked else repeated
+
+    numbered = None if column.numbered is None else column.numbered[rows]
+    best = None
+    for local in () if fixed.all() else _readings(wall, length, zone, second, at_end, numbered):
+        flaws = np.isnan(local).sum() + _breaks(local, length) if at_end else 0
+        if best is None or flaws < best[0]:
+            best = flaws, local
+        if not flaws:
+            break
+    begins = wall - length * at_end
+    starts = begins - offset if best is None else np.where(fixed, begins - offset, best[1])
+    ends = starts + length
+    if (long := (length > HOUR) & ~fixed).any():  # a day is 23 or 25 hours when the clocks change
+        ends[long] = np.fmax(localized((begins + length)[long], zone, False, "shift_forward"), starts[long] + 1)
+
+    skipped = np.isnan(starts)
+    unordered = np.empty(0)
+    if second.any() and not (in_order or marked):
+        unordered = starts[second & ~fixed & (starts != localized(begins, zone))]
+    kept = np.flatnonzero(~skipped)
+    kept = kept[starts[kept].argsort(kind="stable")]
+    starts, ends = starts[kept].astype(np.int64), ends[kept].astype(np.int64)
+    new = np.append(True, np.diff(starts) > 0)[: len(starts)]
+    following = np.append(starts[new], np.iinfo(np.int64).max)[new.cumsum()]
+    skipped_at = localized(begins[skipped], zone, False, "shift_forward")
+    return Timeline(
+        rows[kept], starts, np.minimum(ends, following), rows[skipped], skipped_at, unordered, len(late) > 0
+    )
+
+
+def _steadied(wall: Array) -> Array:
+    """Without the seconds by which a logger is early or late, and with 23:59 for 24:00 where rows are on the hour."""
+    past = wall.astype(np.int64) % 60
+    if past.any() and len(wall) > 1 and np.median(np.abs(np.diff(wall))) >= 240:
+        wall = np.where((past <= 15) | (past >= 45), (wall / 60).round() * 60, wall)
+    last = wall.astype(np.int64) % DAY == DAY - 60
+    if last.any() and not last.all() and not (wall[~last] % 300).any():
+        wall = wall + 60 * last
+    return wall
+
+
+def _late_midnights(wall: Array, at_end: bool) -> Array:
+    """Rows whose 00:00 carries the date of the day that ends, as it follows that day's last row."""
+    back = np.flatnonzero(np.diff(wall) < 0) + 1
+    back = back[(wall[back] % DAY == 0) & (wall[back - 1] - wall[back] < DAY) & (back > 1)]
+    in_step = wall[back] + DAY - wall[back - 1] == wall[back - 1] - wall[back - 2]
+    if in_step.sum() >= (1 if at_end else 2) and in_step.sum() > (wall % DAY == 0).sum() / 2:
+        return back
+    return back[:0]
+
+
+def _lengths(times: Array, at_end: bool, lone: int) -> Array:
+    """How long the row at each of some distinct times lasts: until the next, unless rows are missing in between."""
+    if len(times) == 1:
+        return np.full(1, float(lone))
+    apart = np.diff(times)[:: -1 if at_end else 1]
+    usual = np.full(len(apart), apart[0])
+    if (apart != apart[0]).any():
+        distances, counts = np.unique(apart, return_counts=True)
+        usual[:] = distances[counts >= counts.max() / 4][0]
+        firsts = np.flatnonzero(np.diff(apart, prepend=0))
+        runs = firsts[np.diff(firsts, append=len(apart)) >= RUN]
+        if len(runs):
+            usual = apart[runs[(np.searchsorted(runs, np.arange(len(apart)), side="right") - 1).clip(min=0)]]
+    slack = np.where(usual >= 28 * DAY, 3 * DAY + HOUR, np.where(usual >= DAY - HOUR, 2 * HOUR, 0))
+    last = usual[-1]
+    if last >= 28 * DAY and abs(last / MONTH - (months := round(last / MONTH))) < 0.1:
+        edge = pd.Timestamp(times[0 if at_end else -1], unit="s")
+        last = abs((edge + pd.DateOffset(months=-months if at_end else months) - edge).total_seconds())
+    return np.append(np.where(apart <= usual + slack, apart, usual), last)[:: -1 if at_end else 1]
+
+
+def _stated(length: Array, inferred: Array) -> Array:
+    length = np.where(length <= 0, length + HOUR, length)  # 02:45 to 02:00, as the clocks go back
+    short = inferred - length
+    closed = ((short == 1) | (short == 60)) & (inferred >= 300)  # 00:00 to 00:59
+    return np.where(closed | ~(length > 0), inferred, length)
+
+
+def _readings(
+    wall: Array, length: Array, zone: str, second: Array, at_end: bool, numbered: Array | None
+) -> Iterator[Array]:
+    """The rows' starts, under each habit of naming a row by its end. The habits differ only at clock changes."""
+    yield localized(wall - length * at_end, zone, second)  # its start on the clock, plus its length
+    yield localized(wall, zone, second) - length  # what the clock shows as it ends
+    if numbered is not None:  # the count since midnight, up to 23 or 25 hours
+        yield localized(wall - numbered, zone, False, "shift_forward") + numbered - length
+
+
+def _breaks(starts: Array, length: Array) -> int:
+    known = ~np.isnan(starts)
+    order = starts[known].argsort(kind="stable")
+    return int((np.diff(starts[known][order]) != length[known][order][:-1]).sum())

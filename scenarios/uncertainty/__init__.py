@@ -1,0 +1,1 @@
+"""Scenarios: how a case states them, and their numbers."""

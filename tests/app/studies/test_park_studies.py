@@ -1,0 +1,85 @@
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+from parks import PRICE_RULES, ROOT, cli, grid, load, park, saved
+from parkwatt import InputError
+from parkwatt.app.studies import convergence
+from parkwatt.app.studies.convergence import printed
+from parkwatt.app.studies.park import study as park_study
+from parkwatt.app.studies.workers import gather
+from parkwatt.results.study_folder import write_study
+
+
+def quiet(done, total, text):
+    assert done <= total
+
+
+def figures(folder):
+    assert (folder / "report.html").stat().st_size > 10_000
+    return pd.read_csv(folder / "study.csv", index_col="figure")
+
+
+def test_the_park_study_has_the_papers_trends(tmp_path):
+    write_study(park_study(quiet, size=0), tmp_path)
+    table = figures(tmp_path)
+    savings, ours = table.loc[["saving_storage", "saving_renewables", "saving_incentives"]], table.ours
+    assert list(savings.paper) == [6.17, 7.23, 8.16]
+    assert ours.saving_renewables > 0
+    assert ours.saving_incentives_by_drift > 0
+    assert ours.cost_at_ratio_1 < ours.cost_at_ratio_2
+    assert ours["cost_at_spread_0.1"] < ours["cost_at_spread_0.9"]
+    assert ours["cost_at_rho_x0.125"] < ours.cost_at_rho_x8
+    assert 0 < ours.above_hindsight_drift < ours.above_hindsight_none
+
+
+def test_the_printed_rules_take_the_papers_steps():
+    quoted = []
+
+    def imbalance(price):
+        quoted.append(price[0])
+        return 1 - price
+
+    # θ = 1, 1.618, 2.194: the first step has no momentum, and the second 0.618 / 2.194 of the last move.
+    printed.clear(imbalance, np.zeros(1), momentum=True)
+    assert quoted[:2] == approx([0, 0.2 + 0.2 * 0.618 / 2.1935], abs=1e-4)
+    # Round n changes the price by 0.2 · 0.8^(n − 1), which is under 0.01 from n = 15.
+    prices, stopped, residuals = printed.clear(imbalance, np.zeros(1), momentum=False)
+    assert (prices[0], stopped, len(residuals)) == (approx(1 - 0.8**15), True, 15)
+
+
+def test_the_printed_rules_never_settle_on_linear_costs_and_ours_do():
+    ours = {row.figure: row.ours for row in convergence.study(quiet, size=0).figures}
+    for rule in ("fista", "gradient"):
+        assert ours[f"capped_linear_{rule}_as_printed"] == 100
+        assert ours[f"imbalance_linear_{rule}_as_printed"] > 1
+    assert ours["rounds_convex_fista_as_printed"] < ours["rounds_convex_gradient_as_printed"]
+    for name in (f"{costs}_{rule}" for costs in ("linear", "convex") for rule in PRICE_RULES):
+        assert ours[f"capped_{name}"] == 0
+        assert ours[f"imbalance_{name}"] < 1e-3
+
+
+def test_a_user_compares_their_own_rule_on_their_own_case(tmp_path):
+    # The supply answers τ with 1,000 · τ kW, so the printed gradient meets 1 − τ again, in MW: 15 rounds.
+    case = saved(park(supply=grid(0, cost_quadratic=5e-4), load=load(1000)), tmp_path)
+    rule = ROOT / "examples" / "heavy_ball.py"
+    done = cli("study", "convergence", "--case", case, "--rule", rule, "--out", tmp_path / "study")
+    assert done.returncode == 0, done.stderr
+    ours = figures(tmp_path / "study").ours
+    assert ours.rounds_case_gradient_as_printed == 15
+    assert ours.imbalance_case_gradient_as_printed == approx(1000 * 0.8**14, rel=1e-4)
+    assert ours.imbalance_case_heavy_ball < 0.01
+
+
+def test_a_file_with_no_rule_and_a_case_with_no_trade_are_refused(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "no_rule_here.py").write_text("x = 1\n")
+    with pytest.raises(InputError, match="defines no price rule"):
+        convergence.study(quiet, rule=tmp_path / "no_rule_here.py")
+    with pytest.raises(InputError, match="no market is shared"):
+        convergence.study(quiet, case=str(saved(park(supply=grid(0.1)), tmp_path)))
+
+
+def test_workers_return_every_result_under_its_key():
+    assert gather({("a",): "a".upper, ("b",): "b".upper}, quiet, parallel=True) == {("a",): "A", ("b",): "B"}

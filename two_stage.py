@@ -1,0 +1,63 @@
+"""A two-stage linear program from matrices, through the Benders loop that plans a park."""
+
+import time
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from .agents.stages.matrices import Stage, programs_of, role_in
+from .app.engine.methods.benders import benders_roles
+from .coordinator.benders.search import Search
+from .protocols.errors import InfeasibleError, InputError, ParkwattError
+from .protocols.risk import Odds
+from .protocols.transports.inline import InlineTransport
+from .protocols.transports.ray_transport import RayTransport
+from .protocols.transports.transport import ActorSpec
+from .protocols.wire import Array
+from .scenarios.uncertainty.section import SUM_TOLERANCE
+
+__all__ = ["Answer", "Stage", "solve"]
+
+
+@dataclass(frozen=True)
+class Answer:
+    """The best first stage that `solve` found, and how near the optimum it is."""
+
+    x: Array  # the first stage
+    objective: float
+    lower_bound: float
+    converged: bool
+    iterations: int
+    seconds: dict[str, float]  # "startup" and "coordination"
+
+
+def solve(
+    first: Stage,
+    scenarios: Sequence[Stage],
+    *,
+    gap: float = 1e-9,
+    backend: Literal["ray", "inline"] = "ray",
+) -> Answer:
+    """Minimise the first stage's cost plus the expected cost of the scenarios, to a relative gap."""
+    began, probabilities = time.perf_counter(), np.array([stage.probability for stage in scenarios], float)
+    if not (abs(probabilities.sum() - 1) <= SUM_TOLERANCE and (probabilities >= 0).all()):
+        raise InputError(f"the probabilities must be at least 0 and sum to 1; they sum to {probabilities.sum():.6g}")
+    if backend not in ("ray", "inline"):
+        raise InputError(f"backend: must be 'ray' or 'inline', not {backend!r}")
+    build = partial(
+        role_in, programs_of(first, scenarios), np.size(first.cost), Odds(probabilities / probabilities.sum())
+    )
+    with closing(RayTransport() if backend == "ray" else InlineTransport()) as transport:
+        transport.start([ActorSpec(name, partial(build, own)) for name, own in benders_roles(len(scenarios)).items()])
+        started, search = time.perf_counter(), Search(transport, gap)
+        search.run()
+        seconds = {"startup": started - began, "coordination": time.perf_counter() - started}
+    if search.lower == np.inf:
+        raise InfeasibleError([], "no first stage suits every scenario")
+    if search.best is None:
+        raise ParkwattError(f"no first stage that suits every scenario was found in {len(search.history)} iterations")
+    return Answer(search.best, search.upper, search.lower, search.converged, len(search.history), seconds)
