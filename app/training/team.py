@@ -31,7 +31,7 @@ class Team:
         self.inaccurate = 0  # windows that a solver did not finish
         holdings = job.holdings(job.agents)
         _, hello = hosted(holdings, Span(0, 1, 1, job.steps))
-        self.stores, self.context = hello.stores, context(job, Roster([hello], list(job.markets)), hello.price)
+        self.stores, self.context = hello.stores, storage_context(job, Roster([hello], list(job.markets)), hello.price)
         self.futures = None
         if job.case.uncertainty:
             whole = copy(job)
