@@ -19,6 +19,7 @@ from ...scenarios.case.job import Job
 from ...scenarios.uncertainty.futures import futures_of
 from ..engine.actors import choose_transport
 from ..engine.explanation import explained
+from ..engine.storage_context import storage_context
 from .worker import Worker, hosted
 
 ATTEMPTS = 3

@@ -88,7 +88,7 @@ class Learnt(Spar):
         """Two days to use, then as long as the slowest store takes to fill and empty: a day at least."""
         terms = Terms(*self.memory["terms"].max(axis=2))
         slowest = np.minimum(terms.rise, terms.fall)
-        cycle = 2 / slowest[slowest > 0].min(initial=1.0)
+        cycle = 2 / max(slowest[slowest > 0].min(initial=1.0), 1e-9)
         return 2 * self.slots + int(np.clip(cycle, max(self.slots, 7), max(LONGEST_DAYS * self.slots, 50)))
 
     def _plan(self, start: int) -> None:

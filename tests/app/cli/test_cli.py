@@ -39,5 +39,5 @@ def test_a_run_that_did_not_converge_exits_4(tmp_path):
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys, parkwatt.commands; print({'cvxpy', 'numpy', 'pandas', 'ray'} & set(sys.modules))"
+    code = "import sys, parkwatt.app.cli.commands; print({'cvxpy', 'numpy', 'pandas', 'ray'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -40,8 +40,8 @@ def test_the_coordinator_gets_no_model_and_a_changed_file_is_noticed(files, tmp_
         assert b"level" in park.actors.states[1] and b"final" not in park.actors.states[1]
         snapshot = park.snapshot()
     again = opened(case, own, tmp_path, snapshot)
-    with again:
-        assert again.advance().records[0].level[0, 0] == approx(0, abs=1e-2)
+    with again as resumed:
+        assert resumed.advance().records[0].level[0, 0] == approx(0, abs=1e-2)
     own["agents"]["dairy"]["devices"]["cells"]["capacity"] = 200
     again = opened(case, own, tmp_path, snapshot)
     with pytest.raises(parkwatt.InputError, match=r"site 'north': its file .* changed"), again:

@@ -5,10 +5,10 @@ from pytest import approx
 
 from parks import PRICE_RULES, ROOT, cli, grid, load, park, saved
 from parkwatt import InputError
+from parkwatt.app.engine.workers import gather
 from parkwatt.app.studies import convergence
 from parkwatt.app.studies.convergence import printed
 from parkwatt.app.studies.park import study as park_study
-from parkwatt.app.studies.workers import gather
 from parkwatt.results.study_folder import write_study
 
 
