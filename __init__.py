@@ -7,17 +7,21 @@ if TYPE_CHECKING:
     from .app.engine.api import run as run
     from .app.engine.live import Live as Live
     from .app.engine.live import SetPoints as SetPoints
+    from .app.engine.sweeps import sweep as sweep
     from .app.estimation.fit import estimate_response as estimate_response
     from .protocols.errors import InfeasibleError as InfeasibleError
     from .protocols.errors import InputError as InputError
     from .protocols.errors import ParkwattError as ParkwattError
     from .protocols.transports.transport import AgentLostError as AgentLostError
+    from .results.pages.comparison import compare as compare
     from .results.result import Result as Result
     from .scenarios.case.case import Case as Case
 
 # Each name is imported on first use, so that `parkwatt --help` is instant and an actor loads only what it needs.
 _HOMES = {
     "run": "app.engine.api",
+    "sweep": "app.engine.sweeps",
+    "compare": "results.pages.comparison",
     "Case": "scenarios.case.case",
     "Result": "results.result",
     "Live": "app.engine.live",

@@ -1,11 +1,14 @@
 """Runs side by side. The first is the one that the others are measured against."""
 
+import warnings
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from .effort import effort_figures
+from ...protocols.errors import InputError
+from ..run_folder.stored import StoredRun
 from .page import Page, Plot, Section, Sheet, Tile, money
 from .reading import Run, held
 from .run_page import AGENTS, method_words, span_words, status_words
@@ -13,12 +16,29 @@ from .traces import axis, line
 
 MARKETS = 6
 KILOWATTS = {"kW": 1, "MW": 1000}
+BLANK = (None, "–")
+
+Cell = tuple[str | float | None, str]  # a value, and how it is shown
+
+
+def compare(*results: StoredRun | str | Path) -> pd.DataFrame:
+    """Runs, or their folders, side by side: a row a figure and a column a run. The first is the base."""
+    comparison = Comparison(results)
+    for text in comparison.cautions():
+        warnings.warn(text, stacklevel=2)
+    return comparison.table()
 
 
 class Comparison:
-    def __init__(self, names: Sequence[str], runs: Sequence[Run]) -> None:
-        self.names, self.runs, self.first = list(names), list(runs), runs[0]
-        self.obstacles = [self._obstacle(run) for run in runs]
+    def __init__(self, results: Sequence[StoredRun | str | Path]) -> None:
+        if len(results) < 2:
+            raise InputError("compare needs at least two run folders")
+        self.runs = [Run(result if isinstance(result, StoredRun) else StoredRun(result)) for result in results]
+        self.first = self.runs[0]
+        self.names = [run.folder.resolve().name for run in self.runs]
+        if len(set(self.names)) < len(self.names):
+            self.names = [str(result.folder if isinstance(result, StoredRun) else result) for result in results]
+        self.obstacles = [self._obstacle(run) for run in self.runs]
 
     def cautions(self) -> list[str]:
         """What makes a difference in cost mean less than it seems to."""
@@ -34,28 +54,49 @@ class Comparison:
 
     def figures(self) -> list[list[str]]:
         """A row a figure, a column a run."""
-        columns = []
-        for run, obstacle in zip(self.runs, self.obstacles, strict=True):
-            summary, effort = run.summary, effort_figures(run.summary)
-            columns.append(
-                {
-                    "case": summary.case,
-                    "steps": f"{summary.steps:,}",
-                    "method": method_words(summary),
-                    "storage rule": "–"
-                    if summary.options.get("horizon") == "all"
-                    else str(summary.options.get("storage")),
-                    "status": summary.status.replace("_", " "),
-                    "cost": f"{summary.cost:z,.2f} {summary.currency}".strip(),
-                    "against the first": "–" if obstacle or run is self.first else self._difference(run),
-                    "stored change": f"{summary.stored_change:+z,.3f} {run.energy_unit}",
-                    "unserved": f"{summary.unserved:z,.3f} {run.energy_unit}",
-                    "gap": "–" if summary.gap is None else f"{summary.gap:z.3%}",
-                }
-                | {key: value for key, value in effort.items() if key.startswith(("rounds", "mess", "bytes", "sec"))}
-            )
-        rows = [[key, *(column[key] for column in columns)] for key in columns[0]]
-        return [row for row in rows if set(row[1:]) != {"–"}]
+        return [[key, *(text for _, text in cells)] for key, cells in self._rows().items()]
+
+    def table(self) -> pd.DataFrame:
+        """The same, with numbers as numbers."""
+        values = {key: [value for value, _ in cells] for key, cells in self._rows().items()}
+        return pd.DataFrame(list(values.values()), list(values), self.names, dtype=object)
+
+    def _rows(self) -> dict[str, list[Cell]]:
+        columns = [self._column(run, obstacle) for run, obstacle in zip(self.runs, self.obstacles, strict=True)]
+        rows = {key: [column[key] for column in columns] for key in columns[0]}
+        return {key: cells for key, cells in rows.items() if set(cells) != {BLANK}}
+
+    def _column(self, run: Run, obstacle: str) -> dict[str, Cell]:
+        summary = run.summary
+
+        def words(text: str) -> Cell:
+            return text, text
+
+        def number(value: float, form: str = ",.0f", unit: str = "") -> Cell:
+            return value, f"{value:{form}} {unit}".strip()
+
+        change = summary.cost - self.first.summary.cost
+        return {
+            "case": words(summary.case),
+            "steps": number(summary.steps),
+            "method": words(method_words(summary)),
+            "storage rule": BLANK
+            if summary.options.get("horizon") == "all"
+            else words(str(summary.options.get("storage"))),
+            "status": (summary.status, summary.status.replace("_", " ")),
+            "cost": number(summary.cost, "z,.2f", summary.currency),
+            "against the first": BLANK if obstacle or run is self.first else (change, self._difference(run)),
+            "stored change": number(summary.stored_change, "+z,.3f", run.energy_unit),
+            "unserved": number(summary.unserved, "z,.3f", run.energy_unit),
+            "gap": BLANK if summary.gap is None else number(summary.gap, "z.3%"),
+            "rounds a decision, median": number(summary.rounds.get("median", 0)),
+            "rounds a decision, 95th percentile": number(summary.rounds.get("p95", 0)),
+            "rounds in all": number(int(summary.rounds.get("total", 0))),
+            "messages": number(summary.messages),
+            "bytes": number(summary.bytes),
+            "seconds to start": number(summary.seconds.get("startup", 0), ",.1f"),
+            "seconds to coordinate": number(summary.seconds.get("coordination", 0), ",.1f"),
+        }
 
     def page(self) -> Page:
         tiles = [

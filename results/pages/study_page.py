@@ -17,7 +17,7 @@ def study_page(findings: Findings) -> Page:
     sections = [
         Section("Figures", [Sheet(("figure", "unit", "paper", "ours"), rows, text_columns=2)]),
         Section("How to read them", [], findings.notes),
-        Section("Charts", [_plot(chart) for chart in findings.charts]),
+        Section("Charts", [chart_plot(chart) for chart in findings.charts]),
         Section("Tables", [_sheet(name, table) for name, table in findings.tables.items()]),
     ]
     return Page(findings.title, "A study: the paper's figures beside ours", sections)
@@ -41,7 +41,7 @@ def _sheet(name: str, table: pd.DataFrame) -> Sheet:
     return Sheet([str(column) for column in table.columns], rows, title, [*figures, True].index(True))
 
 
-def _plot(chart: Chart) -> Plot:
+def chart_plot(chart: Chart) -> Plot:
     table = chart.table
     numeric_x = pd.api.types.is_numeric_dtype(table[chart.x]) and not pd.api.types.is_bool_dtype(table[chart.x])
     named = chart.kind in ("bar", "box") and table[chart.x].nunique() <= 24 and not chart.log_x
