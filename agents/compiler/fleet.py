@@ -85,8 +85,11 @@ class Fleet:
 
     def _group(self, shape: tuple[object, ...], positions: list[int], devices: list[Device]) -> Group:
         quantities = {}
-        for name in field_kinds(type(devices[0]))[0]:
-            given = [getattr(device, name) for device in devices]
+        stated = {name: [getattr(device, name) for device in devices] for name in field_kinds(type(devices[0]))[0]}
+        for device in devices if devices[0].nested() else ():
+            for entry in device.nested():
+                stated.setdefault(entry.name, []).append(entry.value)
+        for name, given in stated.items():
             if given[0] is not None:
                 varying = [row for row, value in enumerate(given) if isinstance(value, str)]
                 constants = np.array([0.0 if isinstance(value, str) else value for value in given], float)[:, None]

@@ -10,6 +10,7 @@ import cvxpy as cp
 import numpy as np
 
 from .fields import Curvature, MarketName, Price, Strict, Varying, marker
+from .nested import Entry, entries, nested_fields, rewritten
 from .window import Values, Window
 
 if TYPE_CHECKING:
@@ -122,8 +123,18 @@ class Device(Strict):
             *[values[name] is None for name in quantities],
             *[str if type(values[name]) is str else repr(rename(values[name], lambda _: "")) for name in markets],
             *[repr(values[name]) for name in others if name not in self.data_fields],
+            *[self._nested_shape(name) if values[name] else None for name in nested_fields(type(self))],
             *[(name, np.size(value)) for name, value in self.initial_state().items()],
         )
+
+    def _nested_shape(self, name: str) -> str:
+        markets = [market for _, market in self.markets()]
+        return repr(rewritten(self, name, lambda market: str(markets.index(market)), lambda _: 0.0))
+
+    def nested(self) -> list[Entry]:
+        """The quantities that stand inside its mappings and parts."""
+        values = self.__dict__
+        return [entry for name in nested_fields(type(self)) if values[name] for entry in entries(self, name)]
 
     def markets(self) -> Iterator[tuple[str, str]]:
         """Each market that the device names, after the key that names it."""
@@ -132,12 +143,18 @@ class Device(Strict):
             named = [value] if isinstance(value, str) else value.values() if isinstance(value, dict) else value or ()
             for market in named:
                 yield name.removesuffix("_"), market
+        for entry in self.nested():
+            if entry.market is not None:
+                yield entry.key, entry.market
 
     def series(self) -> Iterator[tuple[str, str, Varying]]:
         """Each series that the device names, after the key that names it, and the range that it must keep."""
         for name, varying in field_kinds(type(self))[0].items():
             if isinstance(value := self.__dict__[name], str):
                 yield name, value, varying
+        for entry in self.nested():
+            if isinstance(entry.value, str):
+                yield entry.key, entry.value, entry.varying
 
 
 class Costed(Device):
@@ -152,8 +169,9 @@ class Costed(Device):
 
 @functools.cache
 def field_kinds(kind: type[Device]) -> tuple[dict[str, Varying], list[str], list[str]]:
-    """A device class's quantities, its market fields, and the rest."""
-    marks = {name: [info.annotation, *info.metadata] for name, info in kind.model_fields.items()}
+    """A device class's quantities, its market fields, and the rest but for its `nested_fields`."""
+    fields = {name: info for name, info in kind.model_fields.items() if name not in nested_fields(kind)}
+    marks = {name: [info.annotation, *info.metadata] for name, info in fields.items()}
     quantities = {name: varying for name, found in marks.items() if (varying := marker(found, Varying))}
     markets = [name for name, found in marks.items() if marker(found, MarketName)]
     return quantities, markets, [name for name in marks if name not in quantities and name not in markets]

@@ -65,6 +65,14 @@ class MarketName:
     """Marks a field that names a market, or holds a list or a mapping of such names."""
 
 
+class ByMarket:
+    """Marks a field that maps the names of markets to quantities."""
+
+
+class Part(Strict):
+    """A section of a device, such as `commit`. Its quantities and `ByMarket` fields count as the device's own."""
+
+
 if TYPE_CHECKING:
     _Number = Any  # a number or a name in a case, a cvxpy parameter inside `Device.model`
 else:
@@ -82,6 +90,8 @@ Ratio = Annotated[_Number, Varying("ratio", low=0, above=True)]
 Efficiency = Annotated[_Number, Varying("ratio", low=0, high=1, above=True)]
 Share = Annotated[_Number, Varying("ratio", low=0, high=1)]
 Markets = Market | Annotated[list[Market], Field(min_length=1)]
+Ratios = Annotated[dict[str, Annotated[_Number, Varying("ratio", low=0)]], ByMarket()]
+Powers = Annotated[dict[str, Demand], ByMarket()]
 
 
 def marker(annotation: Any, kind: type) -> Any:
