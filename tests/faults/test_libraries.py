@@ -2,13 +2,11 @@
 
 import errno
 import io
+import json
 import os
 import shutil
-import signal
 import subprocess
 import sys
-import threading
-import time
 from pathlib import Path
 
 import msgspec
@@ -75,17 +73,31 @@ def test_a_terminal_that_lacks_a_currencys_sign_shows_its_code(tmp_path):
     assert (done.returncode, "\\u5143" in done.stdout) == (0, True)
 
 
-def test_osqp_loses_no_interrupt():
-    case, delays = park(10_000, grid=grid(0.3), cells=store(10, 5, 2), load=load(4)), np.linspace(0.1, 0.15, 25)
-    with parkwatt.Live(case, backend="inline", method="fista") as live:
-        loop = live._session.park.method
-        live.step()
-        for delay in delays:
+INTERRUPTED_SOLVES = """
+import gc, json, os, signal, sys, threading, time
+import numpy as np
+import parkwatt
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+with parkwatt.Live(json.loads(sys.argv[1]), backend="inline", method="fista") as live:
+    live.step()
+    exchange, prices = live._session.park.method.exchange, np.random.default_rng(0)
+    gc.disable()  # Python itself drops an interrupt that lands in a finaliser
+    for delay in np.linspace(0.02, 0.05, 25):
+        try:
             threading.Timer(delay, os.kill, (os.getpid(), signal.SIGINT)).start()
-            with pytest.raises(KeyboardInterrupt):
-                end = time.monotonic() + 20
-                while time.monotonic() < end:
-                    loop.exchange.quote(np.random.default_rng().random((1, 1)))
+            end = time.monotonic() + 20
+            while time.monotonic() < end:
+                exchange.quote(prices.random((1, 1)))
+        except KeyboardInterrupt:
+            print("heard")
+"""
+
+
+def test_osqp_loses_no_interrupt():
+    case = park(100, grid=grid(0.3), cells=store(10, 5, 2), load=load(4))
+    done = subprocess.run([sys.executable, "-c", INTERRUPTED_SOLVES, json.dumps(case)], capture_output=True, text=True)
+    assert done.stdout.count("heard") == 25, done.stderr
 
 
 def test_the_embedded_cluster_keeps_its_token_whatever_the_caller_has_set(monkeypatch):
