@@ -1,7 +1,8 @@
 """What a decision may know of the series: each scenario's values over a window."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -27,6 +28,15 @@ class Futures(ABC):
             values[self.rows, seen:] = self._unseen(scenario, steps, table[self.rows, span.start] if seen else None)
         return values
 
+    def within(self, places: Array) -> Self:
+        """For a smaller table, and with nothing of other series. `places` has each row's place in it, or −1."""
+        kept = places[self.rows] >= 0
+        return replace(self._only(kept), rows=places[self.rows][kept])
+
+    @abstractmethod
+    def _only(self, kept: Array) -> Self:
+        """With the numbers for some of `rows`."""
+
     @abstractmethod
     def _unseen(self, scenario: int, steps: Array, now: Array | None) -> Array:
         """The values of `rows` in these steps, given those in the step before if they are known."""
@@ -36,6 +46,10 @@ class Futures(ABC):
 class Listed(Futures):
     courses: Array  # each distinct course of a series, over the whole run
     choice: Array  # for each scenario, the course of each of `rows`
+
+    def _only(self, kept: Array) -> Self:
+        used, choice = np.unique(self.choice[:, kept], return_inverse=True)
+        return replace(self, courses=self.courses[used], choice=choice.reshape(len(self.names), kept.sum()))
 
     def _unseen(self, scenario: int, steps: Array, now: Array | None) -> Array:
         return self.courses[self.choice[scenario][:, None], steps]
@@ -55,6 +69,22 @@ class Drawn(Futures):
     gain: Array
     offset: Array
     ranges: Array  # low and high: what the devices can take
+
+    def _only(self, kept: Array) -> Self:
+        used, source = np.unique(self.source[kept], return_inverse=True)
+        return replace(
+            self,
+            errors=self.errors[:, :, used],
+            forecast=self.forecast[used],
+            relative=self.relative[used],
+            deviation=self.deviation[used],
+            persistence=self.persistence[used],
+            limits=self.limits[:, used],
+            source=source,
+            gain=self.gain[kept],
+            offset=self.offset[kept],
+            ranges=self.ranges[..., kept],
+        )
 
     def _unseen(self, scenario: int, steps: Array, now: Array | None) -> Array:
         errors, forecast = self.errors[scenario, : len(steps)].T, self.forecast[:, steps]

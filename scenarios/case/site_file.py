@@ -2,17 +2,27 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, PrivateAttr, ValidationError
+from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError
 
 from ...agents.modelling.fields import Strict
+from ...protocols.errors import suggestion
 from ..documents.source import Source
 from ..documents.validation_errors import input_error
 from ..series.forms import Series
 from .agent import Agent
 from .case import Case
 from .case_file import read_model
+
+
+def _unwrapped(given: Any) -> Any:
+    """A case has them under the key `series`, so that will do here too."""
+    wrapped = isinstance(given, dict) and list(given) == ["series"] and isinstance(given["series"], dict)
+    return given["series"] if wrapped else given
+
+
+Replacements = Annotated[dict[str, str], BeforeValidator(_unwrapped)]
 
 
 class SiteFile(Strict):
@@ -23,6 +33,7 @@ class SiteFile(Strict):
     unit: Literal["kW", "MW"]
     series: dict[str, Series] = Field(default_factory=dict)
     agents: dict[str, Agent] = Field(min_length=1)
+    scenarios: dict[str, Replacements] = Field(default_factory=dict)  # by the names in the coordinator's case
 
     _source: Source = PrivateAttr(default_factory=Source)
 
@@ -35,10 +46,15 @@ class SiteFile(Strict):
         for name, agent in own.agents.items():
             if agent.site is not None:
                 raise source.error(["agents", name, "site"], "belongs in the coordinator's case; here, list devices")
+        for scenario, replacements in own.scenarios.items():
+            for replaced, replacement in replacements.items():
+                for name in sorted({replaced, replacement} - own.series.keys()):
+                    cause = f"unknown series {name!r}; {suggestion(name, own.series)}"
+                    raise source.error(["scenarios", scenario, replaced], cause)
         return own
 
     def case(self, outline: Mapping[str, Any], declared: Mapping[str, Sequence[str]]) -> Case:
-        """A case of the declared agents alone. `outline` has the coordinator's unit, time and markets."""
+        """A case of the declared agents alone. `outline` has the coordinator's unit, time, markets and odds."""
         source = self._source
         if self.unit != outline["unit"]:
             raise source.error(["unit"], f"is {self.unit}, and the coordinator's case is in {outline['unit']}")
@@ -51,6 +67,12 @@ class SiteFile(Strict):
                         cause = f"the coordinator's case does not list {market!r} among this agent's markets"
                         raise source.error(["agents", owner, "devices", name, key], cause)
         given = {**outline, "series": self.series, "agents": {owner: self.agents[owner] for owner in declared}}
+        if odds := given.pop("odds", None):
+            for name in sorted(self.scenarios.keys() - odds.keys()):
+                cause = f"the coordinator's case has no scenario {name!r}; {suggestion(name, odds)}"
+                raise source.error(["scenarios", name], cause)
+            listed = [{"name": n, "probability": p, "series": self.scenarios.get(n, {})} for n, p in odds.items()]
+            given["uncertainty"] = {"scenarios": listed}
         try:
             case = Case.model_validate(given)
         except ValidationError as error:

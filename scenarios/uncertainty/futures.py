@@ -11,6 +11,7 @@ from ...protocols.risk import Odds
 from ...protocols.wire import Array
 from ..case.job import Job
 from ..documents.limits import too_many
+from ..documents.source import Place
 from . import sampling
 from .section import NormalError, Uncertainty
 
@@ -18,7 +19,7 @@ MOST_DRAWS = 50_000_000  # scenarios times series times steps
 JUST_ABOVE = 1e-6
 
 
-def futures_of(job: Job, series: Sequence[str]) -> Futures:
+def futures_of(job: Job, series: Sequence[str], at_site: bool = False) -> Futures:
     """The scenarios of a job, for a table with these series as its rows. Raises `InputError` for a bad value."""
     section = job.case.uncertainty
     assert section is not None
@@ -27,8 +28,8 @@ def futures_of(job: Job, series: Sequence[str]) -> Futures:
         for device in devices.values():
             for _, name, varying in device.series():
                 kinds[name][varying] = None
-    futures = _listed(job, section, kinds) if section.scenarios else _drawn(job, section, kinds)
-    if not len(futures.rows) and len(futures.names) > 1:
+    futures = _listed(job, section, kinds, at_site) if section.scenarios else _drawn(job, section, kinds)
+    if not len(futures.rows) and len(futures.names) > 1 and not (job.held or at_site):
         job.warnings.append("uncertainty: no device names a series that it changes, so all scenarios are alike")
     if section.risk is None:
         return futures
@@ -46,7 +47,7 @@ def _origin(job: Job, name: str, changed: Collection[str]) -> tuple[str | None, 
     return name, gain, offset
 
 
-def _listed(job: Job, section: Uncertainty, kinds: dict[str, dict[Varying, None]]) -> Listed:
+def _listed(job: Job, section: Uncertainty, kinds: dict[str, dict[Varying, None]], at_site: bool) -> Listed:
     scenarios = section.scenarios or []
     replaced = {name for scenario in scenarios for name in scenario.series}
     rows = {row: name for row, name in enumerate(kinds) if _origin(job, name, replaced)[0] is not None}
@@ -62,7 +63,8 @@ def _listed(job: Job, section: Uncertainty, kinds: dict[str, dict[Varying, None]
                 if origin is not None:
                     values = job.resolver[scenario.series[origin]] * gain + offset
                     for varying in kinds[name]:
-                        place = "uncertainty", "scenarios", index, "series", origin
+                        place: Place = ("uncertainty", "scenarios", index, "series", origin)
+                        place = ("scenarios", scenario.name, origin) if at_site else place
                         values = job.in_range(scenario.series.get(name, name), values, varying, place)
                 numbers[key] = len(courses)
                 courses.append(values)
