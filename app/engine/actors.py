@@ -8,7 +8,7 @@ from typing import TypeVar
 from ...coordinator.prices.price_rule import PriceRule
 from ...protocols.messages.window import Introduction
 from ...protocols.transports.inline import InlineTransport
-from ...protocols.transports.ray_transport import RayTransport
+from ...protocols.transports.ray_reuse import ray_transport
 from ...protocols.transports.simulated import Network, SimulatedLink
 from ...protocols.transports.transport import AgentLostError, Lost, Transport
 from ...scenarios.case.job import Job
@@ -23,7 +23,7 @@ Done = TypeVar("Done")
 def choose_transport(job: Job) -> Transport:
     options = job.options
     if options.backend == "ray":
-        return RayTransport(options.address, options.timeout)
+        return ray_transport(options.address, options.timeout)
     if options.address:
         raise job.option_error("address", "a cluster needs --backend ray")
     return InlineTransport()
