@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
+from ...coordinator.decision import Decision
 from ...coordinator.prices.price_rule import PriceRule
 from ...protocols.messages.window import Introduction
 from ...protocols.transports.inline import InlineTransport
@@ -44,14 +45,15 @@ class Actors:
         self.specs = self.method.specs()
         self.introductions: list[Introduction] = []
         self.step, self.states = 0, list[bytes]()  # where a restart goes back to
+        self.sites = b""  # what a resumed run must know of the sites on its broker
         self.meetings = 0  # each one finds actors that know nothing but their state
         self.causes: list[str] = []  # of the restarts so far
         self.on_restart: Callable[[], None] = lambda: None
         self.started = 0.0  # by `time.perf_counter`
         self._ready = False  # every actor is between steps, with the right state
 
-    def start(self, step: int = 0, states: Sequence[bytes] = ()) -> None:
-        job, self.step, self.states = self.job, step, list(states)
+    def start(self, step: int = 0, states: Sequence[bytes] = (), sites: bytes = b"") -> None:
+        job, self.step, self.states, self.sites = self.job, step, list(states), sites
         if job.held and not job.options.address:
             owner = next(iter(job.held))
             cause = f"its devices are in the file of site {job.case.agents[owner].site!r}; run it with --address"
@@ -65,8 +67,14 @@ class Actors:
     def close(self) -> None:
         self.transport.close()
 
-    def carried_out(self, step: int, states: list[bytes]) -> None:
+    def carried_out(
+        self, step: int, states: list[bytes], decision: Decision | None = None, passed: bool = True
+    ) -> None:
+        """`step` is the next one, and `decision` led to it."""
         self.step, self.states = step, states
+
+    def recorded(self) -> None:
+        """The step that was last carried out is on disk, so others may act on it."""
 
     def go_back(self) -> None:
         """Before the next round, return to the last step that was carried out."""

@@ -85,6 +85,7 @@ class Transport(ABC):
         self.specs: Sequence[ActorSpec] = ()
         self.restarts = 0
         self.network: Network | None = None
+        self.absent: list[str] = []  # the sites that rounds now go on without
 
     @abstractmethod
     def start(self, specs: Sequence[ActorSpec]) -> None:

@@ -31,6 +31,7 @@ class Options(Strict):
     values: Path | None = None
     plan: Path | None = None
     address: str | None = None
+    broker: Path | None = None
     network: str | None = None
     timeout: PositiveFloat = 600.0
     resume: bool = False
