@@ -31,6 +31,7 @@ class SiteFile(Strict):
     format: Literal[1] = 1
     site: str
     unit: Literal["kW", "MW"]
+    disclose: Literal["all", "totals"] = "all"  # `totals` keeps devices, levels and dispatch at the site
     series: dict[str, Series] = Field(default_factory=dict)
     agents: dict[str, Agent] = Field(min_length=1)
     scenarios: dict[str, Replacements] = Field(default_factory=dict)  # by the names in the coordinator's case
