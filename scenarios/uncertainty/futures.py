@@ -102,7 +102,8 @@ def _drawn(job: Job, section: Uncertainty, kinds: dict[str, dict[Varying, None]]
         # Distances are in shares of each series' mean, so that prices and powers count alike.
         mean = np.abs(forecast).mean(axis=1)
         size = np.where(relative, np.abs(forecast.T) if horizon == "all" else mean, 1) / np.where(mean > 0, mean, 1)
-        numbers, probabilities = sampling.reduced((errors * size).reshape(form.count, -1), probabilities, form.keep)
+        reduced = sampling.reduced if form.reduction == "forward" else sampling.reduced_backward
+        numbers, probabilities = reduced((errors * size).reshape(form.count, -1), probabilities, form.keep)
 
     origins = {row: (name, *_origin(job, name, sources)) for row, name in enumerate(kinds)}
     origins = {row: found for row, found in origins.items() if found[1] is not None}

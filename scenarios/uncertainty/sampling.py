@@ -42,15 +42,7 @@ def reduced(points: Array, probabilities: Array, keep: int) -> tuple[Array, Arra
 
     Each pick is the row that most lowers the expected distance to the nearest kept row.
     """
-    centred = (points - probabilities @ points).astype(np.float32)
-    squares = (centred**2).sum(axis=1)
-    distance = centred @ centred.T
-    distance *= -2
-    distance += squares
-    distance += squares[:, None]
-    np.sqrt(distance.clip(min=0, out=distance), out=distance)
-    np.fill_diagonal(distance, 0)
-
+    distance = _distances(points, probabilities)
     nearest, owner = distance.max(axis=1) + 1, np.zeros(len(points), int)
     left = _weighted(probabilities, distance, nearest, np.arange(len(points)))  # if each row were picked next
     for _ in range(keep):
@@ -62,6 +54,42 @@ def reduced(points: Array, probabilities: Array, keep: int) -> tuple[Array, Arra
         left[pick] = np.inf
     kept = np.unique(owner)
     return kept, np.bincount(owner, probabilities)[kept]
+
+
+def reduced_backward(points: Array, probabilities: Array, keep: int) -> tuple[Array, Array]:
+    """Simultaneous backward reduction: the rows to keep, and their probabilities.
+
+    Each drop is the row that least raises the expected distance to the nearest kept row, over all rows dropped so far.
+    Those that it stood for move to their second nearest, so only the two nearest of each row are followed.
+    """
+    distance, rows = _distances(points, probabilities), np.arange(len(points))
+    dropped = np.zeros(len(points), np.float32)  # or infinite
+    owner, second = rows.copy(), rows.copy()
+    stale = rows
+    for _ in range(len(points) - keep):
+        for own in np.array_split(stale, len(stale) // 500 + 1):
+            others = distance[own] + dropped
+            others[np.arange(len(own)), owner[own]] = np.inf
+            second[own] = others.argmin(axis=1)
+        rise = probabilities * (distance[rows, second] - distance[rows, owner])
+        drop = (np.bincount(owner, rise, len(points)) + dropped).argmin()
+        dropped[drop] = np.inf
+        stale = np.flatnonzero((owner == drop) | (second == drop))
+        owner = np.where(owner == drop, second, owner)
+    kept = np.unique(owner)
+    return kept, np.bincount(owner, probabilities)[kept]
+
+
+def _distances(points: Array, probabilities: Array) -> Array:
+    centred = (points - probabilities @ points).astype(np.float32)
+    squares = (centred**2).sum(axis=1)
+    distance = centred @ centred.T
+    distance *= -2
+    distance += squares
+    distance += squares[:, None]
+    np.sqrt(distance.clip(min=0, out=distance), out=distance)
+    np.fill_diagonal(distance, 0)
+    return distance
 
 
 def _weighted(probabilities: Array, distance: Array, nearest: Array, rows: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt, model_validator
 
@@ -64,11 +64,13 @@ class BranchingError(Error):
 class Sample(Strict):
     count: PositiveInt
     keep: PositiveInt | None = None
+    reduction: Literal["forward", "backward"] = "forward"
     series: Annotated[dict[str, NormalError], Field(min_length=1)]
 
 
 class Tree(Strict):
     keep: PositiveInt | None = None
+    reduction: Literal["forward", "backward"] = "forward"
     series: Annotated[dict[str, BranchingError], Field(min_length=1)]
 
     @property
