@@ -71,6 +71,7 @@ class Setting:
     read_table: Any = None  # `scenarios.reading.read_table`, from the case's folder
     named_zone: Any = None  # `scenarios.reading.zones.named_zone`
     day: Any = None  # the run's `usual_prices.LocalDay`
+    carbon_price: float = 0.0  # per tonne
 
 
 class Device(Strict):
