@@ -3,10 +3,10 @@ from typing import Literal
 from ..modelling.device import Model
 from ..modelling.fields import Limit, Market, Ratio
 from ..modelling.window import Window
-from .parts.converter import Converter
+from .parts.converter import Converting
 
 
-class AbsorptionChiller(Converter):
+class AbsorptionChiller(Converting):
     """Turns heat into cold: cold = cop · heat, 0 ≤ cold ≤ cold_max."""
 
     type: Literal["absorption_chiller"] = "absorption_chiller"
@@ -16,4 +16,4 @@ class AbsorptionChiller(Converter):
     cold_max: Limit
 
     def model(self, window: Window) -> Model:
-        return self.convert(window, self.heat, self.cold, lambda d: d.cop, self.cold_max)
+        return self.convert(window, self.cold_max, {self.heat: window.derive(lambda d: 1 / d.cop)}, {self.cold: 1})

@@ -3,10 +3,10 @@ from typing import Literal
 from ..modelling.device import Model
 from ..modelling.fields import Efficiency, Limit, Market
 from ..modelling.window import Window
-from .parts.converter import Converter
+from .parts.converter import Converting
 
 
-class Boiler(Converter):
+class Boiler(Converting):
     """Turns fuel into heat: heat = efficiency · fuel, 0 ≤ heat ≤ heat_max."""
 
     type: Literal["boiler"] = "boiler"
@@ -16,4 +16,6 @@ class Boiler(Converter):
     heat_max: Limit
 
     def model(self, window: Window) -> Model:
-        return self.convert(window, self.fuel, self.heat, lambda d: d.efficiency, self.heat_max)
+        return self.convert(
+            window, self.heat_max, {self.fuel: window.derive(lambda d: 1 / d.efficiency)}, {self.heat: 1}
+        )

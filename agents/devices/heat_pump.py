@@ -3,10 +3,10 @@ from typing import Literal
 from ..modelling.device import Model
 from ..modelling.fields import Limit, Market, Ratio
 from ..modelling.window import Window
-from .parts.converter import Converter
+from .parts.converter import Converting
 
 
-class HeatPump(Converter):
+class HeatPump(Converting):
     """Turns power into heat: heat = cop · power, 0 ≤ heat ≤ heat_max."""
 
     type: Literal["heat_pump"] = "heat_pump"
@@ -16,4 +16,4 @@ class HeatPump(Converter):
     heat_max: Limit
 
     def model(self, window: Window) -> Model:
-        return self.convert(window, self.power, self.heat, lambda d: d.cop, self.heat_max)
+        return self.convert(window, self.heat_max, {self.power: window.derive(lambda d: 1 / d.cop)}, {self.heat: 1})

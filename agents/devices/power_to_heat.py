@@ -3,10 +3,10 @@ from typing import Literal
 from ..modelling.device import Model
 from ..modelling.fields import Efficiency, Limit, Market
 from ..modelling.window import Window
-from .parts.converter import Converter
+from .parts.converter import Converting
 
 
-class PowerToHeat(Converter):
+class PowerToHeat(Converting):
     """An electrode or resistance boiler: heat = efficiency · power, 0 ≤ heat ≤ heat_max."""
 
     type: Literal["power_to_heat"] = "power_to_heat"
@@ -16,4 +16,6 @@ class PowerToHeat(Converter):
     heat_max: Limit
 
     def model(self, window: Window) -> Model:
-        return self.convert(window, self.power, self.heat, lambda d: d.efficiency, self.heat_max)
+        return self.convert(
+            window, self.heat_max, {self.power: window.derive(lambda d: 1 / d.efficiency)}, {self.heat: 1}
+        )

@@ -9,7 +9,7 @@ from .ramp import Ramped
 
 
 class Generator(Ramped):
-    """Burns fuel for power, and is always on: power_min ≤ output ≤ power_max. Costs and ramp apply to the output."""
+    """Burns fuel for power: power_min ≤ output ≤ power_max. Costs and ramp apply to the output."""
 
     fuel: Market
     power: Market

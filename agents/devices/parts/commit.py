@@ -1,0 +1,107 @@
+"""On/off decisions, for any device with one main quantity."""
+
+import math
+from dataclasses import replace
+from typing import Annotated, Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+from pydantic import Field, NonNegativeFloat
+
+from ....protocols.wire import Array
+from ...modelling.device import Model
+from ...modelling.fields import Part, Penalty, Powers
+from ...modelling.window import Formula, Values, Window
+from .ramp import UNKNOWN
+
+LONG_AGO = 1e9  # hours
+ROUNDING = 1e-6  # of a step, or of a load
+
+
+class Commit(Part):
+    """A unit that is either off, or on and between its least load and its most: least · on ≤ x ≤ most · on.
+
+    start − stop = on − on before, and each start and stop has a cost. While it is on, it pays `running_cost` an hour
+    and takes `idle`. Minimum times have the form whose relaxation is their convex hull:
+
+        Σ starts in the last `min_up` hours ≤ on,    Σ stops in the last `min_down` hours ≤ 1 − on
+
+    The state "since" holds the hours from the last switch, and so what the unit still owes when a window opens.
+    """
+
+    min_load: Annotated[float, Field(ge=0, le=1)] = 0.5
+    start_cost: NonNegativeFloat = 0.0
+    stop_cost: NonNegativeFloat = 0.0
+    running: bool = False  # before the first step
+    min_up: NonNegativeFloat = 0.0
+    min_down: NonNegativeFloat = 0.0
+    since: NonNegativeFloat | None = None
+    running_cost: Penalty = 0.0
+    idle: Powers = Field(default_factory=dict)
+
+    def initial_state(self) -> dict[str, Any]:
+        state = {"running": float(self.running), "least": UNKNOWN}
+        if self.min_up or self.min_down:
+            state["since"] = LONG_AGO if self.since is None else self.since
+        return state
+
+    def imposed(self, model: Model, window: Window, quantity: cp.Variable, least: Formula) -> Model:
+        """The model with an on/off schedule, which is decided before the scenario is known."""
+        most, timed = window.limits(quantity)[1], "since" in window.states
+        low: Any = 0.0
+        high: Any = 1.0
+        if timed:
+            low = window.derive(lambda d: d.running * _owed(d, self.min_up) * _can_stay_on(d, least(d), most(d)))
+            high = window.derive(lambda d: 1 - (1 - d.running) * _owed(d, self.min_down))
+        on = window.variable(low, high, integer=True, ahead=True)
+        starts = window.variable(high=1, ahead=True, scale=1)
+        stops = starts - (on - window.earlier(on, window.state("running")))
+        limits = [
+            quantity <= cp.multiply(window.derive(most), on),
+            quantity >= cp.multiply(window.derive(least), on),
+            stops >= 0,
+        ]
+        if timed:
+            limits += [_recent(window, self.min_up) @ starts <= on, _recent(window, self.min_down) @ stops <= 1 - on]
+        takes = dict(model.takes)
+        for market, power in self.idle.items():
+            takes[market] = takes.get(market, 0) + cp.multiply(power, on)
+        switching = (self.start_cost * starts + self.stop_cost * stops) / window.hours
+        return replace(
+            model,
+            takes=takes,
+            cost=model.cost + switching + cp.multiply(self.running_cost, on),
+            constraints=[*model.constraints, *limits],
+            state={**model.state, "running": on},
+            records={**model.records, "on": on},
+            finish=(lambda d: d.keep("since", _since(d, d[on]))) if timed else None,
+        )
+
+
+def _owed(d: Values, hours: float) -> Array:
+    """The steps that begin before the unit has been so long in its present state."""
+    return d.since / d.hours + np.arange(d.span.steps) < hours / d.hours - ROUNDING
+
+
+def _can_stay_on(d: Values, least: Array, most: Array) -> Array:
+    """The steps before its least load is first out of reach. A unit that cannot run on owes no more."""
+    most = most.copy()
+    if hasattr(d, "ramp"):
+        before = np.where(d.ramp_from == UNKNOWN, np.inf, d.ramp_from)[:, 0]
+        for step in range(d.span.steps):
+            before = most[:, step] = np.minimum(most[:, step], before + d.hours * d.ramp[:, step])
+    return np.logical_and.accumulate(least * (1 - ROUNDING) <= most, axis=1)
+
+
+def _recent(window: Window, hours: float) -> sp.csr_array:
+    """Sums, for each step, over it and the steps that began less than so many hours before."""
+    count = min(max(math.ceil(hours / window.hours - ROUNDING), 1), window.steps)
+    return sp.diags_array([1.0] * count, offsets=-np.arange(count), shape=(window.steps, window.steps), format="csr")
+
+
+def _since(d: Values, on: Array) -> Array:
+    """The hours from the last switch, after the steps that are carried out."""
+    states = np.hstack([d.running, on[:, : d.span.carry]]) > 0.5
+    alike = np.logical_and.accumulate((states == states[:, -1:])[:, ::-1], axis=1)
+    return alike[:, :-1].sum(axis=1) * d.hours + alike[:, -1] * d.since[:, 0]
