@@ -80,6 +80,7 @@ class Layout:
         self.integer = self._tiled(lambda template: template.integer, bool)
         self.ahead = self._tiled(lambda template: template.ahead, bool)
         self.notional = self._tiled(lambda template: template.notional, bool)
+        self.lump = self._tiled(lambda template: template.lump, bool)
         self.scale = self._tiled(lambda template: template.scale, float)
         self.has_lower = self._tiled(lambda template: template.bounded["lower"], bool)
         self.has_upper = self._tiled(lambda template: template.bounded["upper"], bool)
@@ -105,6 +106,7 @@ class Layout:
         )
         self.hull_rows = joined(ids[:, one.hull_rows] for ids, one in zip(self._own_rows, templates, strict=True))
         self.cut = np.r_[self._tiled(lambda template: template.cut, bool), np.zeros(len(self.private) * steps, bool)]
+        self.seam = np.zeros(len(self.cut), bool)  # rows that `newton` must leave to the coordinator to price
         self._lay_out_stores()
 
     def label(self, device: int) -> str:

@@ -76,7 +76,7 @@ class Problem:
         That is a relaxation, and an exact one for an answer that leaves each such variable at its cheap end.
         """
         program, scale, ceiling = self.program, self.layout.scale, self.span.form.ceiling
-        self.squeezed = columns = np.flatnonzero(np.abs(program.linear) > ceiling)
+        self.squeezed = columns = np.flatnonzero((np.abs(program.linear) > ceiling) & ~self.layout.lump)
         self.excess = self.cheap_end = np.zeros(0)
         if not len(columns):
             return
@@ -203,7 +203,7 @@ class Problem:
     def price(self) -> float:
         """A typical marginal cost, or 0 where nothing costs anything."""
         scale, program = self.scale(), self.program
-        counted = (self.layout.scale == 0) & (program.upper > 0)
+        counted = (self.layout.scale == 0) & (program.upper > 0) & ~self.layout.lump
         counted[self.layout.stores("value")[:, 1:]] = False  # a store counts once, however finely it is sliced
         return ordinary_price((np.abs(program.linear) + program.quadratic * scale)[counted])
 

@@ -13,7 +13,6 @@ entries of them all.
 import itertools
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
-from operator import attrgetter
 from typing import Any
 
 import cvxpy as cp
@@ -24,7 +23,8 @@ from cvxpy.atoms.affine.unary_operators import NegExpression
 
 from ...protocols.errors import InputError
 from ...protocols.wire import Array
-from ..modelling.device import Device, Model, field_kinds, rename
+from ..modelling.device import Device, Model
+from ..modelling.statement import stated
 from ..modelling.window import Values, Window
 
 STORE_TERMS = ("kept", "efficiency_in", "efficiency_out", "toll")
@@ -52,7 +52,7 @@ class Template:
         self.steps = steps
         states = {name: np.size(value) for name, value in device.initial_state().items()}
         self.window = window = Window(steps, hours, states, variant)
-        self.model = model = _symbolic(device, window).model(window)
+        self.model = model = stated(device, window)
         self.ports = [int(placeholder) for placeholder in model.takes]  # positions in `Device.markets`
         # For each either/or, a row whose numbers `narrowing` fills in: one / its limit + other / its limit ≤ 1.
         hulls = [one + other <= 1 for one, other in model.exclusive] if tight else []
@@ -125,6 +125,7 @@ class Template:
         self.integer = np.zeros(self.size, bool)
         self.ahead = np.zeros(self.size, bool)
         self.notional = np.zeros(self.size, bool)
+        self.lump = np.zeros(self.size, bool)  # its cost, such as a peak's, is no price of energy and no penalty
         self.scale = np.zeros(self.size)  # 0: a power or an energy, scaled with the park
         self.bounded = {"lower": np.zeros(self.size, bool), "upper": np.zeros(self.size, bool)}
         for decision in self.window.decisions:
@@ -132,6 +133,7 @@ class Template:
             self.integer[columns] = decision.integer
             self.ahead[columns] = (decision.ahead or ahead) and not decision.auxiliary
             self.notional[columns] = decision.notional
+            self.lump[columns] = decision.notional and decision.auxiliary
             self.scale[columns] = decision.scale or 0
             self.bounded["lower"][columns] = decision.low is not None
             self.bounded["upper"][columns] = decision.high is not None
@@ -192,17 +194,6 @@ class Template:
             extend("quadratic", self._column[positions // compiled.x.size], objective)
         self._tensor = sp.vstack(tensors, format="csr")
         self.entry_count = self._tensor.shape[0]
-
-
-def _symbolic(device: Device, window: Window) -> Device:
-    """A copy of the device with parameters for its quantities, and numbered placeholders for its markets."""
-    quantities, markets, _ = field_kinds(type(device))
-    numbers = map(str, itertools.count())
-    update: dict[str, Any] = {name: rename(getattr(device, name), lambda _: next(numbers)) for name in markets}
-    for name, varying in quantities.items():
-        if getattr(device, name) is not None:
-            update[name] = window.derive(attrgetter(name), nonneg=varying.low >= 0)
-    return device.model_copy(update=update)
 
 
 def _compile(problem: cp.Problem, device: Device) -> Any:

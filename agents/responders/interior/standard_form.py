@@ -29,7 +29,7 @@ class Arrangement:
         first, last = np.full(count, steps), np.zeros(count, int)
         np.minimum.at(first, own_rows, day)
         np.maximum.at(last, own_rows, day)
-        seam = first < last
+        seam = (first < last) | layout.seam
         self.cones = Cones(layout.cone_sizes)
         self.conic = slice(0, len(self.cones.cone))
         self.inner, self.shape = self.conic.stop + int(count - seam.sum()), (len(layout.markets), steps)
