@@ -13,6 +13,7 @@ from scipy.signal import lfilter
 from ...protocols.wire import Array
 
 START = "2025-03-03 00:00"
+SHIFTS = 8
 
 
 def profiles(steps: int, seed: int) -> dict[str, Array]:
@@ -33,6 +34,17 @@ def profiles(steps: int, seed: int) -> dict[str, Array]:
         "heat": np.minimum((0.65 + 0.3 * bump(7, 3) + 0.15 * bump(20, 3)) * weather(3, 0.06), 1.2),
     }
     return {name: values.round(4) for name, values in shapes.items()}
+
+
+def shifts(steps: int, seed: int) -> dict[str, Array]:
+    """Hourly shapes of work that peak near 1, each at its own time of day. Every third stops for the night."""
+    shapes = {}
+    for number in range(1, SHIFTS + 1):
+        random = np.random.default_rng([seed, 4, number])
+        wave = np.cos((np.arange(steps) - random.uniform(8, 19)) * np.pi / 12)
+        work = (0.75 + 0.25 * wave) * (number % 3 > 0 or wave > -0.4) * random.uniform(0.9, 1.1, steps)
+        shapes[f"shift_{number}"] = work.round(4)
+    return shapes
 
 
 def park(hubs: int = 2, factories: int = 3, steps: int = 48, seed: int = 0) -> dict[str, Any]:
@@ -78,28 +90,95 @@ def park(hubs: int = 2, factories: int = 3, steps: int = 48, seed: int = 0) -> d
             flexible={"type": "elastic_load", "market": f"power_{hub}"}
             | {"value": about(130), "saturation": about(100), "max": 0.5},
         )
+    return _case(steps, series, markets, agents)
+
+
+def uneven_park(
+    hubs: int = 2, factories: int = 3, steps: int = 48, seed: int = 0, spread: float = 30
+) -> dict[str, Any]:
+    """The same agents as in `park`, but no two hubs are alike, and the largest is up to `spread` times the smallest.
+
+    Links are congested at the peak, where a dear backup generator steps in. Stores are small and lossy, and factories
+    work different shifts.
+    """
+    random = np.random.default_rng([seed, 1])
+
+    def between(low: float, high: float, scale: float = 1.0) -> float:
+        return float(f"{random.uniform(low, high) * scale:.4g}")
+
+    shapes = profiles(steps, seed) | shifts(steps, seed)
+    series: dict[str, Any] = {name: {"values": values.tolist()} for name, values in shapes.items()}
+    series |= {"tariff": {"of": "spot", "offset": 20}, "feed_in": {"of": "spot", "scale": 0.6}}
+    markets, agents, works = {"grid": "power", "gas": "gas"}, {}, {}
+    sizes = spread ** random.uniform(-0.5, 0.5, hubs)
+    peaks = np.zeros((hubs, 2))  # of power and heat
+    for factory in range(1, factories + 1):
+        hub = (factory - 1) % hubs + 1
+        size = sizes[hub - 1] * 3 ** random.uniform(-1, 1)
+        power, heat = between(0.5, 1.2, size), between(0.2, 0.9, size)
+        peaks[hub - 1] += power, heat
+        series[f"work_{factory}"] = {"of": f"shift_{random.integers(SHIFTS) + 1}", "scale": power}
+        series[f"heat_{factory}"] = {"of": "heat", "scale": heat}
+        works[f"factory_{factory}"] = _agent(
+            "factory",
+            line={"type": "load", "market": f"power_{hub}", "demand": f"work_{factory}"},
+            process={"type": "load", "market": f"heat_{hub}", "demand": f"heat_{factory}"},
+            flexible={"type": "elastic_load", "market": f"power_{hub}", "value": between(70, 160)}
+            | {"saturation": between(60, 130, 1 / size), "max": between(0.2, 0.6, size)},
+        )
+    peaks = np.where(peaks > 0, peaks, sizes[:, None])
+    for hub, (power, heat) in enumerate(peaks.tolist(), 1):
+        wire, pipe = f"power_{hub}", f"heat_{hub}"
+        markets |= {wire: "power", pipe: "heat"}
+        series[f"sun_{hub}"] = {"of": "sun", "scale": between(0.1, 1.6, power)}
+        agents[f"hub_{hub}"] = _agent(
+            "hub",
+            feeder={"type": "link", "from": "grid", "to": wire}
+            | {"max": between(0.5, 1.3, power), "reverse_max": between(0.05, 0.3, power)},
+            chp={"type": "chp", "fuel": "gas", "power": wire, "heat": pipe, "power_efficiency": between(0.3, 0.4)}
+            | {"heat_efficiency": between(0.4, 0.48), "fuel_max": between(0.5, 2, power)},
+            boiler={"type": "boiler", "fuel": "gas", "heat": pipe}
+            | {"efficiency": between(0.8, 0.95), "heat_max": between(1.25, 2, heat)},
+            backup={"type": "grid", "market": wire, "buy_price": between(250, 600)},
+            pv={"type": "renewable", "market": wire, "available": f"sun_{hub}"},
+            cooler={"type": "vent", "market": pipe},
+        )
+        for name, market, size in (("battery", wire, power), ("tank", pipe, heat)):
+            capacity = between(0.5, 3, size * 10 ** random.uniform(-1.5, 0))
+            store = {"type": "storage", "market": market, "capacity": capacity, "minimum": between(0, 0.15, capacity)}
+            store |= {"initial": between(0.2, 0.8, capacity), "cost": between(0, 0.5)}
+            store |= {"charge_max": between(0.2, 0.5, capacity), "discharge_max": between(0.2, 0.5, capacity)}
+            store |= {"charge_efficiency": between(0.88, 0.99), "discharge_efficiency": between(0.88, 0.99)}
+            agents[f"{name}_{hub}"] = _agent("storage", store=store | {"loss_per_hour": between(0, 0.008)})
+    supply = {"type": "grid", "market": "grid", "buy_price": "tariff", "sell_price": "feed_in"}
+    supply |= {"import_max": between(0.6, 1, peaks[:, 0].sum()), "export_max": between(0.02, 0.2, peaks[:, 0].sum())}
+    utility = _agent("utility", power=supply, gas={"type": "grid", "market": "gas", "buy_price": between(28, 45)})
+    return _case(steps, series, markets, {"utility": utility, **agents, **works})
+
+
+def _case(steps: int, series: dict[str, Any], markets: dict[str, str], agents: dict[str, Any]) -> dict[str, Any]:
     return {
         "format": 1,
         "unit": "MW",
         "currency": "EUR",
         "time": {"start": START, "step": "1h", "steps": steps, "timezone": "UTC"},
-        "run": {"method": "fista"},
         "series": series,
         "markets": markets,
         "agents": agents,
     }
 
 
-def write_park(folder: Path, hubs: int, factories: int, steps: int, seed: int) -> Path:
+def write_park(folder: Path, hubs: int, factories: int, steps: int, seed: int, uneven: bool = False) -> Path:
     """Write a park as case.yaml and profiles.csv. Neither may exist."""
     case_path, table_path = folder / "case.yaml", folder / "profiles.csv"
     for path in (case_path, table_path):
         if path.exists():
             raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST), str(path))
-    case, table = park(hubs, factories, steps, seed), profiles(steps, seed)
+    case = (uneven_park if uneven else park)(hubs, factories, steps, seed)
+    table = {name: series["values"] for name, series in case["series"].items() if "values" in series}
     case["series"] |= {name: {"file": table_path.name, "column": name} for name in table}
     lines = ["# A synthetic park. Edit it, then: parkwatt check case.yaml", f"name: {_flow(folder.absolute().name)}"]
-    lines += [f"{key}: {_flow(case[key])}" for key in ("format", "unit", "currency", "time", "run")]
+    lines += [f"{key}: {_flow(case[key])}" for key in ("format", "unit", "currency", "time")]
     for section in ("series", "markets"):
         lines += ["", f"{section}:", *(f"  {name}: {_flow(value)}" for name, value in case[section].items())]
     lines += ["", "agents:"]

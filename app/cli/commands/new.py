@@ -14,13 +14,16 @@ def new(
     factories: Annotated[int, typer.Option(min=1)] = 3,
     steps: Annotated[int, typer.Option(min=1, help="Hours to cover.")] = 48,
     seed: Annotated[int, typer.Option(min=0)] = 0,
+    uneven: Annotated[
+        bool, typer.Option("--uneven", help="Hubs of very different sizes, congested links and small lossy stores.")
+    ] = False,
 ) -> None:
     """Write a synthetic case to edit."""
     from ....scenarios.bundled.synthetic import write_park
     from ...terminal import say
 
     try:
-        case = write_park(folder, hubs, factories, steps, seed)
+        case = write_park(folder, hubs, factories, steps, seed, uneven)
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}; choose another folder") from None
     say(f"Wrote {case}, with {1 + 3 * hubs + factories} agents. Next: parkwatt run {case}")
