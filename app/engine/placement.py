@@ -4,9 +4,10 @@ import os
 from collections.abc import Collection, Iterator
 from functools import partial
 
-from ...agents.host import Host
+from ...agents.owner import Owner
 from ...protocols.transports.transport import ActorSpec
 from ...scenarios.case.job import Job
+from ...scenarios.uncertainty.dealing import Dealer
 from .site_host import Invitation, SiteHost
 
 MOST_ALONE = 32  # an actor costs over 100 MB, and most of a second to start
@@ -22,7 +23,8 @@ def place_agents(job: Job, method: str = "the method", serves: Collection[str] =
     Only a site knows what its own devices need, so it is told what the method `serves`.
     """
     shared = frozenset(market for market, traders in job.traders.items() if len(traders) > 1)
-    return [_spec(job, pack, shared, method, serves) for pack in _packs(job)]
+    dealer = Dealer(job)
+    return [_spec(job, pack, shared, method, serves, dealer) for pack in _packs(job)]
 
 
 def _packs(job: Job) -> Iterator[list[str]]:
@@ -37,12 +39,15 @@ def _packs(job: Job) -> Iterator[list[str]]:
         yield from (names[len(names) * n // count : len(names) * (n + 1) // count] for n in range(count))
 
 
-def _spec(job: Job, pack: list[str], shared: Collection[str], method: str, serves: Collection[str]) -> ActorSpec:
+def _spec(
+    job: Job, pack: list[str], shared: Collection[str], method: str, serves: Collection[str], dealer: Dealer
+) -> ActorSpec:
     name, case = pack[0] if len(pack) == 1 else f"{pack[0]} to {pack[-1]}", job.case
     site = case.agents[pack[0]].site
     if site is None or pack[0] not in job.held:
-        return ActorSpec(name, partial(Host, job.holdings(pack, shared)), site)
-    outline = {"unit": case.unit, "time": case.time, "markets": case.markets}
+        holdings = job.holdings(pack, shared)
+        return ActorSpec(name, partial(Owner, holdings, dealer.share(holdings)), site)
+    outline = {"unit": case.unit, "time": case.time, "markets": case.markets, **dealer.outline}
     invitation = Invitation(
         site, outline, {owner: job.held[owner] for owner in pack}, shared, job.steps, method, serves
     )

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from ...agents.compiler.fleet import State
-from ...agents.host import Host
+from ...agents.owner import Owner
 from ...protocols.errors import InputError
 from ...protocols.messages.window import Outcome
 from ...protocols.wire import Array, freeze, thaw
 from ...scenarios.case.fingerprint import fingerprint, first_fingerprint
 from ...scenarios.case.job import Job
+from ...scenarios.uncertainty.dealing import site_futures
 from .plugins import load_plugin
 
 # `parkwatt site` sets these for its actors, so that the site alone says which of its files are read.
@@ -27,7 +28,7 @@ class Invitation:
     """All that the coordinator tells a site."""
 
     site: str
-    outline: Mapping[str, Any]  # the case's unit, time and markets
+    outline: Mapping[str, Any]  # the case's unit, time and markets; and `odds`, by scenario, if it has any
     agents: Mapping[str, Sequence[str]]  # each with its markets
     shared: Collection[str]
     steps: int
@@ -35,7 +36,7 @@ class Invitation:
     serves: Collection[str]  # as in `Device.needs`
 
 
-class SiteHost(Host):
+class SiteHost(Owner):
     """The state that it hands out holds only what has moved since the start, and a digest of the file."""
 
     def __init__(self, invitation: Invitation) -> None:
@@ -49,7 +50,8 @@ class SiteHost(Host):
         job = Job(own.case(invitation.outline, invitation.agents), {"steps": invitation.steps})
         for need in sorted(job.needs.keys() - set(invitation.serves)):
             raise InputError(f"{job.needs[need]} needs {need}, which {invitation.method} cannot solve")
-        super().__init__(job.holdings(job.agents, invitation.shared))
+        holdings = job.holdings(job.agents, invitation.shared)
+        super().__init__(holdings, site_futures(job, holdings))
         self.site, self.job, self.digest = invitation.site, job, fingerprint(job)
 
     def _settle(self, prices: Array | None, failed: bool = False) -> Outcome:
