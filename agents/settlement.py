@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..protocols.errors import InputError, UnsolvedError
-from ..protocols.messages.window import Choices, Detail, Outcome
+from ..protocols.messages.window import BillItem, Choices, Detail, Outcome
 from ..protocols.wire import Array, freeze
 from .compiler.fleet import State
 from .compiler.problem import Problem
+from .devices.grid import Grid
 from .solvers import solve
 from .solvers.program import Solution, row_sizes
 
@@ -49,9 +50,11 @@ def settle(
     marginal = solution.duals[layout.stores("balance")[:, :carry]] * layout.hours
     incurred = problem.excess * (answered[problem.squeezed] - problem.cheap_end)
     foreseen = [own | values.foreseen for own, values in zip(problem.state, problem.values, strict=True)]
+    cost = problem.costs(x)[:, :carry]
+    bill = _billed(problem, power[:, :carry], cost)
     outcome = Outcome(
         power=power[:, :carry],
-        cost=problem.costs(x)[:, :carry],
+        cost=cost,
         markets=layout.private,
         prices=private[:, :carry],
         charge=read[layout.stores("charge")[:, :carry]],
@@ -78,6 +81,7 @@ def settle(
         ],
         state=pack(state),
         foreseen=pack(foreseen) if any(values.foreseen for values in problem.values) else None,
+        bill=bill,
     )
     if cleared and not outcome.conflicts:
         _check_reach(problem, x)
@@ -146,6 +150,18 @@ def _choices(problem: Problem, answered: Array, x: Array, size: Array, excess: A
     doubt = conflict * overlap / np.where(conflict, first + second, 1)
     numbers = np.flatnonzero(problem.choices)
     return Choices(numbers, *(part[numbers] for part in (layout.step[one], side, doubt, conflict * overlap)))
+
+
+def _billed(problem: Problem, power: Array, cost: Array) -> list[BillItem]:
+    """The grids' bills. What their peaks come to is added to the agents' `cost`."""
+    layout, items = problem.layout, list[BillItem]()
+    for group, values in zip(layout.groups, problem.values, strict=True):
+        if isinstance(grid := group.devices[0], Grid):
+            taken = power[np.searchsorted(layout.port_device, group.positions)]
+            items += grid.bill(values, group.positions, taken)
+            if grid.demand_charges:
+                np.add.at(cost, layout.owner[group.positions], grid.peak_costs(values, taken))
+    return items
 
 
 def _check_reach(problem: Problem, x: Array) -> None:

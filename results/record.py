@@ -1,11 +1,12 @@
 """The hosts' replies put together: who is in the park, and what they did."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+import msgspec
 import numpy as np
 
-from ..protocols.messages.window import Detail, Introduction, Outcome
+from ..protocols.messages.window import BillItem, Detail, Introduction, Outcome
 from ..protocols.wire import Array
 
 
@@ -50,6 +51,7 @@ class Record:
     stored: float
     unserved: float
     faults: list[str]  # that the agents found in their own limits
+    bill: list[BillItem] = field(default_factory=list)
 
     @classmethod
     def of(
@@ -74,6 +76,11 @@ class Record:
             stored=sum(outcome.stored for outcome in outcomes),
             unserved=sum(outcome.unserved for outcome in outcomes),
             faults=[fault for outcome in outcomes for fault in outcome.faults],
+            bill=[
+                msgspec.structs.replace(item, devices=item.devices + first)
+                for outcome, first in zip(outcomes, roster.first_device, strict=True)
+                for item in outcome.bill
+            ],
         )
 
 

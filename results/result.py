@@ -31,6 +31,10 @@ class Result(StoredRun):
     def agents(self) -> pd.DataFrame:
         return self.table("agents")
 
+    @cached_property
+    def bill(self) -> pd.DataFrame:
+        return self.table("bill")
+
     def report(self, path: str | Path | None = None, *, start: str | None = None, end: str | None = None) -> Path:
         """Write the run's page, by default as report.html in its folder. `start` and `end` narrow the plots."""
         from .pages.reading import Run

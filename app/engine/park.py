@@ -16,6 +16,7 @@ from ...protocols.errors import ParkwattError, UnsolvedError
 from ...protocols.messages.window import Span, StoreReport
 from ...protocols.transports.transport import Traffic
 from ...protocols.wire import Array, freeze, thaw
+from ...results.imports import Connection, Imports
 from ...results.record import Record, Roster
 from ...results.verdict import Verdict, judge
 from .actors import Actors
@@ -34,6 +35,7 @@ class StepResult:
     verdict: Verdict
     traffic: Traffic
     seconds: float
+    imports: Imports
 
 
 class Snapshot(msgspec.Struct):
@@ -45,26 +47,29 @@ class Snapshot(msgspec.Struct):
     memory: dict[str, Array]
     forecasts: dict[str, Array]
     counted: Traffic
+    measured: dict[str, Array] = msgspec.field(default_factory=dict)
+    sites: bytes = b""  # as in `Actors`
 
 
 @contextmanager
-def open_park(actors: Actors, snapshot: bytes | None = None) -> Iterator["Park"]:
+def open_park(actors: Actors, snapshot: bytes | None = None, kind: "type[Park] | None" = None) -> Iterator["Park"]:
     """Bring the actors up, for a park at its first step or at an earlier `Park.snapshot`."""
     rule, past = choose_rule(actors.job), thaw(snapshot, Snapshot) if snapshot else None
     with closing(actors):
-        actors.start(*((past.step, past.states) if past else ()))
-        yield Park(actors, rule, past)
+        actors.start(*((past.step, past.states, past.sites) if past else ()))
+        yield (kind or Park)(actors, rule, past)
 
 
 class Park:
     def __init__(self, actors: Actors, rule: type[StorageRule], past: Snapshot | None) -> None:
         self.actors, self.job, self.method = actors, actors.job, actors.method
         self.roster = Roster(actors.introductions, list(self.job.markets))
+        self.connection = Connection(self.roster, list(self.job.case.markets.values()), self.job.hours)
         stores, price = combined([hello.stores for hello in actors.introductions]), typical_price(actors.introductions)
         self.slow = rule(stores, storage_context(self.job, self.roster, price))
         self.forecasts = Forecasts(actors, past.forecasts if past else {})
         self.counted = past.counted if past else Traffic()  # the introductions count toward the first step
-        if past:
+        if past and past.stores.market.tolist() == stores.market.tolist():  # else a site has brought other stores
             self.slow.stores, self.slow.memory = past.stores, past.memory
 
     @property
@@ -73,10 +78,10 @@ class Park:
         return self.actors.step
 
     def snapshot(self) -> bytes:
-        slow = self.slow
-        return freeze(
-            Snapshot(self.step, self.actors.states, slow.stores, slow.memory, self.forecasts.series, self.counted)
-        )
+        slow, given, actors = self.slow, self.forecasts, self.actors
+        past = Snapshot(self.step, actors.states, slow.stores, slow.memory, given.series, self.counted)
+        past.sites = actors.sites
+        return freeze(past)
 
     def advance(self, measured: Measured | None = None, must_pass: bool = False) -> StepResult:
         """Decide the next window, carry out its first step (a plan: all of it), and move the multipliers.
@@ -103,10 +108,11 @@ class Park:
             states = [outcome.state for outcome in branch.outcomes]
             self.method.carry_out(decision)
         self.forecasts.move_on(measured, span.carry)
-        self.actors.carried_out(span.start + span.carry, states)
+        self.actors.carried_out(span.start + span.carry, states, decision, bool(verdict.passed.all()))
         total = self.actors.transport.traffic
         traffic, self.counted = total - self.counted, copy(total)
-        return StepResult(span, decision, records, verdict, traffic, time.perf_counter() - began)
+        imports = self.connection.imports(records)
+        return StepResult(span, decision, records, verdict, traffic, time.perf_counter() - began, imports)
 
     def _decide(self, span: Span, measured: Measured) -> Decision:
         now = self.forecasts.tell(measured, span)

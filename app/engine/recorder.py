@@ -9,10 +9,11 @@ import msgspec
 import numpy as np
 
 from ...protocols.wire import freeze
-from ...results.record import Roster, summed
+from ...results.record import Roster
 from ...results.run_folder.checkpoint import Checkpoint, Savepoint
 from ...results.run_folder.tally import Tally, note
 from ...results.run_folder.writing import FORMAT, RunFolder, clear, cut_back
+from .accounts import Accounts
 from .actors import Actors
 from .park import StepResult
 
@@ -39,13 +40,14 @@ class Recorder:
         self.snapshot = snapshot  # of the park, after the last step that was written
         self.earlier = dict(checkpoint.seconds)  # before the run was resumed
         self.startup = actors.started - began
+        self.accounts = Accounts(self.job, roster)
         self.torn = False  # a step is partly written
         checkpoint.finished = False
         if checkpoint.snapshots:
             self._cut_back()
         else:
             clear(path)
-            self.tally = Tally(np.zeros(len(self.roster.agents)), np.zeros(len(self.roster.agents)))
+            self.tally = Tally(np.zeros(len(self.roster.agents)), np.zeros(len(self.roster.agents)), bill={})
             self.sizes: dict[str, int] = {}
             self.checksums: dict[str, int] = {}
             note(self.tally.warnings, self.job.warnings)
@@ -79,7 +81,7 @@ class Recorder:
             self.folder.write_whole("actors", {"actor": [spec.name for spec in specs], "host": hosts, "pid": pids})
 
     def _write(self, step: StepResult) -> None:
-        job, roster, tally, span, decision = self.job, self.roster, self.tally, step.span, step.decision
+        job, tally, span, decision = self.job, self.tally, step.span, step.decision
         times = [edge.isoformat() for edge in job.edges[span.start : span.start + span.carry]]
         traffic, verdict = step.traffic, step.verdict
         spent = {
@@ -95,16 +97,14 @@ class Recorder:
             for cost, imbalance, good in zip(record.cost.sum(axis=0), found.imbalance, found.passed, strict=True):
                 rows.append(
                     {"cost": cost, "imbalance": imbalance, "converged": bool(good), "gap": verdict.gap, **spent}
+                    | {"absent": " ".join(self.actors.transport.absent)}
                 )
                 spent = dict.fromkeys(spent, 0)  # a plan's effort stands once, in its first row
             self.folder.add(record, times, rows)
-            paid = record.power * record.prices[roster.port_market] * job.hours
-            payers = roster.device_agent[roster.port_device]
-            tally.payments = tally.payments + record.probability * summed(payers, paid, len(roster.agents)).sum(axis=1)
-            tally.costs = tally.costs + record.probability * record.cost.sum(axis=1)
             tally.stored_change += record.probability * record.stored
             tally.unserved += record.probability * record.unserved
             tally.max_imbalance = max(tally.max_imbalance, float(found.imbalance.max()))
+        self.accounts.add(step, times, tally, self.folder)
         for name, extra in decision.tables.items():
             self.folder.add_rows(name, [{"time": times[0], **row} for row in extra])
         self.folder.flush()
@@ -131,6 +131,7 @@ class Recorder:
         with suppress(*[OSError] if self.torn else ()):
             if self.torn:
                 self._cut_back()
+            self.accounts.close(self.tally, RunFolder(self.path, self.roster))
             self._write_agents(finished=True)
             self.folder.write_summary(self._summary())
             self.checkpoint.finished = self.tally.steps == self.job.steps
@@ -163,6 +164,8 @@ class Recorder:
             "method": self.actors.method.name,
             "steps": tally.steps,
             "cost": float(tally.costs.sum()),
+            "emissions": tally.emissions,
+            "peaks": tally.peaks,
             "stored_change": tally.stored_change,
             "unserved": tally.unserved,
             "max_imbalance": tally.max_imbalance,

@@ -19,7 +19,7 @@ from .measured import Measured
 from .park import Park, StepResult, open_park
 from .recorder import Recorder
 
-FREE_TO_CHANGE = {"backend", "address", "timeout", "network", "max_rounds", "resume"}  # when a run is resumed
+FREE_TO_CHANGE = {"backend", "address", "broker", "timeout", "network", "max_rounds", "resume"}  # when a run is resumed
 
 
 class Session:
@@ -30,6 +30,7 @@ class Session:
     checkpoint: Checkpoint
     park: Park  # from `start` on, as is the next
     recorder: Recorder
+    park_kind = Park
 
     def __init__(
         self, path: Path, case: Any, options: Mapping[str, Any], overwrite: bool = False, live: bool = False
@@ -55,7 +56,7 @@ class Session:
                 writing.check_free(path, self.overwrite)
             remembered = {name: saved.options[name] for name in saved.given if name != "address"} if saved else {}
             self.job = job = Job(self.case, remembered | self.options)
-            self.actors = Actors(job)
+            self.actors = self.make_actors(job)
             names, options = [spec.name for spec in self.actors.specs], job.options.model_dump(mode="json")
             self.checkpoint = Checkpoint(fingerprint(job), names, options, list(job.overrides))
             if saved:
@@ -66,8 +67,11 @@ class Session:
     def __exit__(self, *_: object) -> None:
         self._open.close()
 
+    def make_actors(self, job: Job) -> Actors:
+        return Actors(job)
+
     def start(self) -> None:
-        self.park = park = self._open.enter_context(open_park(self.actors, self._snapshot))
+        self.park = park = self._open.enter_context(open_park(self.actors, self._snapshot, self.park_kind))
         with self._writing():
             self.recorder = Recorder(
                 self.actors, park.roster, park.snapshot(), self.path, self.checkpoint, self.began, self.live
@@ -81,6 +85,7 @@ class Session:
         step = self.park.advance(measured, must_pass=self.live)
         with self._writing():
             self.recorder.add(step, self.park.snapshot())
+        self.actors.recorded()
         return step
 
     def _note_restart(self) -> None:

@@ -113,7 +113,10 @@ class Settle(Message):
 
 
 class Choices(msgspec.Struct, array_like=True):
-    """Either/or decisions, such as to charge or to discharge in one step. Only its owner knows what a number means."""
+    """Either/or decisions, such as to charge or to discharge in one step. Only its owner knows what a number means.
+
+    A number below zero is a choice between whole values, such as off and on. It is a conflict until it is fixed.
+    """
 
     number: Array
     step: Array
@@ -144,6 +147,17 @@ class Detail(msgspec.Struct, array_like=True):
     values: Array
 
 
+class BillItem(msgspec.Struct, array_like=True, omit_defaults=True):
+    """What each step adds to one item on the bills of some grids."""
+
+    item: str  # as in bill.csv
+    devices: Array
+    quantity: Array
+    amount: Array
+    period: str = "month"  # by which it is billed
+    number: int = 0  # which of a grid's demand charges it is
+
+
 class Outcome(Message):
     """The carried-out steps of a window. Costs are per step."""
 
@@ -168,6 +182,12 @@ class Outcome(Message):
     warnings: list[str]
     state: bytes
     foreseen: bytes | None  # a state from which the same window should be decided again, with what this answer shows
+    bill: list[BillItem] = msgspec.field(default_factory=list)
+    # Under a price rule: a plan's first-stage decisions; two rows with each scenario's `objective` and `excess`;
+    # and each scenario of a plan.
+    ahead: list[Detail] = msgspec.field(default_factory=list)
+    totals: Array | None = None
+    scenarios: list["Outcome"] = msgspec.field(default_factory=list)
 
     @property
     def conflicts(self) -> bool:

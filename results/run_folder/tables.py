@@ -10,7 +10,19 @@ import pandas as pd
 
 from ...protocols.wire import Array
 
-TEXT_COLUMNS = ("scenario", "agent", "device", "market", "role", "host", "quantity")
+TEXT_COLUMNS = (
+    "scenario",
+    "agent",
+    "device",
+    "market",
+    "role",
+    "host",
+    "quantity",
+    "period",
+    "item",
+    "carrier",
+    "absent",
+)
 REAL_COLUMNS = (
     "power",
     "charge",
@@ -23,6 +35,11 @@ REAL_COLUMNS = (
     "payments",
     "value",
     "gap",
+    "amount",
+    "import",
+    "alone",
+    "transfer",
+    "saving",
 )
 _FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
 _QUOTED = re.compile(r'[,;"\r\n\t]')
@@ -83,9 +100,10 @@ class Table:
 
 def read_table(path: Path, timezone: str = "UTC") -> pd.DataFrame:
     header = pd.read_csv(path, nrows=0).columns
-    text = [name for name in header if name in TEXT_COLUMNS]
+    figures = [*REAL_COLUMNS, *["quantity"] * ("amount" in header)]  # a bill's is a number, and a detail's a name
+    text = [name for name in header if name in TEXT_COLUMNS and name not in figures]
     blank = {name: ["", "nan"] for name in header if name not in text}
-    kinds = dict.fromkeys(text, str) | dict.fromkeys(REAL_COLUMNS, float)
+    kinds = dict.fromkeys(text, str) | dict.fromkeys(figures, float)
     table = pd.read_csv(path, dtype=kinds, keep_default_na=False, na_values=blank)
     for name in text:
         escaped = {v: v[1:] for v in table[name].unique() if v.startswith("'") and _FORMULA.match(v)}

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...protocols.wire import Array
+from .bill import Lines
 
 NOTES_KEPT = 50
 
@@ -25,6 +26,9 @@ class Tally:
     warnings: list[str] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
     figures: dict[str, Any] = field(default_factory=dict)
+    emissions: float = 0.0
+    peaks: dict[str, float] = field(default_factory=dict)  # of the import, by carrier
+    bill: Lines | None = None  # the open periods; None in a run that began before bills were kept
 
     def rounds_quantile(self, share: float) -> float:
         if not self.rounds:

@@ -19,10 +19,10 @@ COLUMNS = {
     "dispatch": ("agent", "device", "market", "power"),
     "storage": ("agent", "device", "charge", "discharge", "level", "multiplier"),
     "prices": ("market", "price"),
-    "steps": ("cost", "rounds", "imbalance", "converged", "messages", "bytes", "seconds", "gap"),
+    "steps": ("cost", "rounds", "imbalance", "converged", "messages", "bytes", "seconds", "gap", "absent"),
     "details": ("agent", "device", "quantity", "value"),
 }
-EXTRA_TABLES = ("bounds", "first_stage", "iterates", "scenarios")  # which only some methods write
+EXTRA_TABLES = ("bill", "bounds", "connection", "first_stage", "iterates", "scenarios")  # which only some runs write
 OTHER_FILES = ("summary.json", "agents.csv", "actors.csv", "report.html", "study.csv", "study.json")
 STATE, LOCK = "state.bin", ".lock"
 
@@ -151,7 +151,7 @@ class RunFolder:
             table.add_block(lead, [label(*map(steps[t].get, table.columns[len(self.lead) :]))])
 
     def add_rows(self, name: str, rows: Sequence[Mapping[str, object]]) -> None:
-        """Rows of a table that only some methods write."""
+        """Rows of a table that only some runs write."""
         if rows:
             self._table(name, list(rows[0])).add(row.values() for row in rows)
 

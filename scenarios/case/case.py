@@ -4,7 +4,7 @@ import re
 from typing import Annotated, Any, Literal, Self
 
 import pandas as pd
-from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PrivateAttr, ValidationError, model_validator
 
 from ...agents.modelling.fields import Strict
 from ...protocols.errors import suggestion
@@ -31,6 +31,8 @@ class Case(Strict):
     markets: Annotated[dict[str, str], Field(min_length=1)]
     agents: Annotated[dict[str, Agent], Field(min_length=1)]
     uncertainty: Uncertainty | None = None
+    carbon_price: NonNegativeFloat = 0.0  # per tonne
+    price_cap: dict[str, float] = Field(default_factory=dict)  # by market: the most that a payment uses
     run: Options = Field(default_factory=Options)
 
     _source: Source = PrivateAttr(default_factory=Source)
@@ -89,6 +91,8 @@ class Case(Strict):
                     self._know("series", named, ("agents", owner, "devices", name, key))
         for market in self.run.price_bounds:
             self._know("markets", market, ["run", "price_bounds", market])
+        for market in self.price_cap:
+            self._know("markets", market, ["price_cap", market])
         for place, name in self.uncertainty.series_named() if self.uncertainty else ():
             self._know("series", name, ["uncertainty", *place])
         check_offers(self.agents)

@@ -56,6 +56,7 @@ class Job:
         setting = Setting(
             folder, self.edges, case.unit, self.warnings.append, uncertain, read, named_zone, LocalDay.of(self.edges)
         )
+        setting = replace(setting, carbon_price=case.carbon_price)
         self.agents = {
             owner: {
                 name: self._prepare(device, ("agents", owner, "devices", name), setting)
