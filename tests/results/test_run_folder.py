@@ -15,7 +15,7 @@ def test_the_tables_have_the_promised_columns_and_agree(tmp_path):
         "dispatch": "time,agent,device,market,power",
         "storage": "time,agent,device,charge,discharge,level,multiplier",
         "prices": "time,market,price",
-        "steps": "time,cost,rounds,imbalance,converged,messages,bytes,seconds,gap",
+        "steps": "time,cost,rounds,imbalance,converged,messages,bytes,seconds,gap,absent",
         "agents": "agent,role,host,pid,cost,payments",
     }
     for name, header in headers.items():
