@@ -1,5 +1,4 @@
 from dataclasses import dataclass
-from functools import partial
 from typing import Literal, Self
 
 import cvxpy as cp
@@ -10,17 +9,19 @@ from ...protocols.wire import Array
 from ..modelling.device import Model, Setting
 from ..modelling.fields import Limit, Market, Price
 from ..modelling.window import Values, Window
-from .parts.shifting import Shifting, inverse, lands_in_run, owed, shifted_share
+from .parts.shifting import Shifting, at_source, delayed, done, inverse, lands_in_run, owed, shifted_share
 from .parts.usual_prices import LocalDay, remember_prices, usual_prices
 
 
 class Incentive(Shifting):
     """Pays factories to move load by d hours. It offers p_d = τ now − τ after d − moved_d / k_d.
 
-    k_d = baseline · response / (1 + d)^impatience is its *estimate* of the power that each unit of incentive moves.
+    k_d = baseline · response / (1 + |d|)^impatience is its *estimate* of the power that a unit of incentive moves.
     The offer makes the most of (τ now − τ after d − p_d) · moved_d; with a right estimate it is half the spread.
     Past the window, τ is `later_price`, else the market's usual price at that time of day; with neither, it makes
     no offer. It gives the moved power to `market` now, and takes it from there when the delay is over.
+
+    For a negative delay it is the other way round: it takes the power now, and offers τ later − τ now − moved_d / k_d.
     """
 
     type: Literal["incentive"] = "incentive"
@@ -43,12 +44,10 @@ class Incentive(Shifting):
         offers = [_Offer(delay, lag, stated) for delay, lag in zip(self.offers, self._lags, strict=True)]
         # Both of the terms that steer these are expectations: what is really paid is in the markets' prices.
         bought = [window.variable(high=window.derive(offer.most), notional=True) for offer in offers]
-        change, cost = window.derive(partial(owed, steps=window.steps)), 0.0
+        change, cost = window.derive(lambda d: owed(d, window.steps) - done(d, window.steps)), 0.0
         for offer, moved in zip(offers, bought, strict=True):
-            change = change - moved
-            if offer.lag < window.steps:
-                change = change + cp.hstack([np.zeros(offer.lag), moved[: -offer.lag]])
-            cost += cp.multiply(window.derive(offer.expected_price), moved)
+            change = change + offer.sign * (delayed(moved, abs(offer.lag), window.steps) - moved)
+            cost += offer.sign * cp.multiply(window.derive(offer.expected_price), moved)
             cost += cp.multiply(window.derive(offer.markdown, nonneg=True), cp.square(moved))
 
         def finish(d: Values) -> None:
@@ -69,16 +68,20 @@ class _Offer:
     lag: int
     stated: bool  # the case gives `later_price`
 
+    @property
+    def sign(self) -> int:
+        return 1 if self.lag > 0 else -1
+
     def slope(self, d: Values) -> Array:
-        return d.baseline * shifted_share(d.response, d.impatience, self.delay)
+        return at_source(d, "baseline", self.lag) * shifted_share(d.response, d.impatience, self.delay)
 
     def markdown(self, d: Values) -> Array:
         """To move more it must raise the offer on all that moves, so it counts a unit as dearer than its price."""
         return inverse(2 * self.slope(d))
 
     def beyond(self, d: Values) -> Array:
-        """The price of serving what lands past the window, or NaN if unknown; 0 for what lands inside it."""
-        lands = np.arange(d.span.steps) + self.lag
+        """The price in the shift's later step if that is past the window, or NaN if unknown; 0 if it is inside."""
+        lands = np.arange(d.span.steps) + abs(self.lag)
         return np.where(
             lands < d.span.steps, 0, d.later_price if self.stated else usual_prices(d, d.span.start + lands)
         )
@@ -87,10 +90,11 @@ class _Offer:
         return np.nan_to_num(self.beyond(d)) * lands_in_run(d, self.lag)
 
     def most(self, d: Values) -> Array:
-        return d.baseline * (self.slope(d) > 0) * np.isfinite(self.beyond(d)) * lands_in_run(d, self.lag)
+        possible = (self.slope(d) > 0) * np.isfinite(self.beyond(d)) * lands_in_run(d, self.lag)
+        return at_source(d, "baseline", self.lag) * possible
 
     def price(self, d: Values, moved: Array) -> Array:
         """The market's price wherever something moves. Elsewhere that price is not unique, and this one is."""
         now, later = d.prices[:, 0], self.expected_price(d)
-        later[:, : -self.lag] += now[:, self.lag :]
-        return (now - later - 2 * self.markdown(d) * moved).clip(min=0) * (self.most(d) > 0)
+        later[:, : -abs(self.lag)] += now[:, abs(self.lag) :]
+        return (self.sign * (now - later) - 2 * self.markdown(d) * moved).clip(min=0) * (self.most(d) > 0)

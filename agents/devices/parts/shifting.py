@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from typing import Annotated, Any, Self
 
+import cvxpy as cp
 import numpy as np
-from pydantic import Field, PositiveFloat, PrivateAttr, model_validator
+from pydantic import Field, FiniteFloat, PrivateAttr, model_validator
 
 from ....protocols.wire import Array
 from ...modelling.device import Device, Setting
@@ -15,15 +16,18 @@ NonNegative = Annotated[Any, Varying("ratio", low=0)]
 
 
 def shifted_share(response: Any, impatience: Any, delay: Any) -> Any:
-    """The share of a load that each unit of incentive moves by `delay` hours: the park paper's (15), C / (1 + d)^α."""
-    return response / (1 + delay) ** impatience
+    """The share of a load that a unit of incentive moves by `delay` hours: the park paper's (15), C / (1 + |d|)^α."""
+    return response / (1 + abs(delay)) ** impatience
 
 
 class Shifting(Device):
-    """A side of the trade in load that is moved to later. `offers` maps each delay, in hours, to its market."""
+    """A side of the trade in moved load. `offers` maps each delay, in hours, to its market.
+
+    A negative delay brings load forward. Either way, a shift is traded in the earlier of its two steps.
+    """
 
     market: Markets
-    offers: Annotated[dict[PositiveFloat, Market], Field(min_length=1)]
+    offers: Annotated[dict[FiniteFloat, Market], Field(min_length=1)]
     response: NonNegative
     impatience: NonNegative
 
@@ -31,6 +35,8 @@ class Shifting(Device):
 
     @model_validator(mode="after")
     def _markets_differ(self) -> Self:
+        if 0 in self.offers:
+            raise ValueError("offers: a delay of 0 h moves nothing")
         names = [*listed(self.market), *self.offers.values()]
         for name in self.offers.values():
             if names.count(name) > 1:
@@ -41,40 +47,80 @@ class Shifting(Device):
         hours = (setting.edges[1] - setting.edges[0]).total_seconds() / 3600
         lags = [delay / hours for delay in self.offers]
         for delay, lag in zip(self.offers, lags, strict=True):
-            if abs(lag - round(lag)) > 1e-3 * lag:
+            if abs(lag - round(lag)) > 1e-3 * abs(lag):
                 raise ValueError(f"offers: a delay of {delay:g} h is not a whole number of {hours:g} h steps")
         ready = self.model_copy()
-        ready._lags = tuple(min(round(lag), len(setting.edges)) for lag in lags)
+        ready._lags = tuple(int(np.clip(round(lag), -len(setting.edges), len(setting.edges))) for lag in lags)
         return ready
 
     def shape(self) -> tuple[Any, ...]:
         return (*super().shape(), self._lags)
 
     def initial_state(self) -> dict[str, Array]:
-        return {"owed": np.zeros(max(self._lags))}  # the power that comes back in each step from now
+        """For each step from now: the power that comes back then, and the power of then that was taken early."""
+        owed = {"owed": np.zeros(max(*self._lags, 1))}
+        return owed | ({"done": np.zeros(self.lead)} if self.lead else {})
+
+    @property
+    def lead(self) -> int:
+        """The most steps by which load is brought forward."""
+        return -min(*self._lags, 0)
 
     def account(self, d: Values, moved: Sequence[Array]) -> None:
         """In `Model.finish`: record what is moved by each delay, served and paid, and carry over what is still owed."""
         steps, carry = d.span.steps, d.span.carry
-        served = owed(d, steps + d.owed.shape[1])
+        length = steps + max(map(abs, self._lags))
+        left, served = done(d, length), owed(d, length)
         for lag, power in zip(self._lags, moved, strict=True):
-            served[:, lag : lag + carry] += power[:, :carry]
+            source, target = max(-lag, 0), max(lag, 0)
+            left[:, source : source + carry] += power[:, :carry]
+            served[:, target : target + carry] += power[:, :carry]
         d.keep("owed", served[:, carry : carry + d.owed.shape[1]])
-        d.record("moved", np.sum(moved, axis=0))
+        if self.lead:
+            d.keep("done", left[:, carry : carry + self.lead])
+        d.record("moved", left[:, :steps])
         d.record("served", served[:, :steps])
         d.record("paid", d.hours * (d.prices[:, -len(moved) :] * np.stack(moved, axis=1)).sum(axis=1).clip(min=0))
 
 
 def owed(d: Values, steps: int) -> Array:
     """The power that earlier windows left to be served in each of the next steps."""
-    power = np.zeros((len(d.owed), steps))
-    power[:, : d.owed.shape[1]] = d.owed[:, :steps]
-    return power
+    return _padded(d.owed, steps)
+
+
+def done(d: Values, steps: int) -> Array:
+    """The power of each of the next steps that earlier windows have served already."""
+    return _padded(getattr(d, "done", d.owed[:, :0]), steps)
+
+
+def _padded(power: Array, steps: int) -> Array:
+    return np.pad(power[:, :steps], ((0, 0), (0, max(steps - power.shape[1], 0))))
+
+
+def extended(d: Values, name: str, more: int) -> Array:
+    """A quantity over the window and `more` steps. Where those are not known, it keeps its last value."""
+    values, later = getattr(d, name), d.later(more) if more else None
+    known = values if later is None else np.hstack([values, getattr(later, name)])
+    return np.pad(known, ((0, 0), (0, d.span.steps + more - known.shape[1])), "edge")
+
+
+def at_source(d: Values, name: str, lag: int) -> Array:
+    """A quantity in the step that a shift takes its load from, for each step in which the shift is traded."""
+    lead = max(-lag, 0)
+    return extended(d, name, lead)[:, lead:]
+
+
+def delayed(power: cp.Expression, lag: int, length: int) -> Any:
+    """The power `lag` steps later, over `length` steps."""
+    if lag >= length:
+        return np.zeros(length)
+    kept = power[: length - lag]
+    return cp.hstack([part for part in (np.zeros(lag), kept, np.zeros(length - lag - kept.size)) if part.size])
 
 
 def lands_in_run(d: Values, lag: int) -> Array:
-    """Nothing is moved past the end of the run, where it would never be served."""
-    return np.arange(d.span.steps) + lag < d.span.remaining
+    """Nothing is moved past the end of the run, where it would never be served, or from there."""
+    return np.arange(d.span.steps) + abs(lag) < d.span.remaining
 
 
 def inverse(slope: Array) -> Array:

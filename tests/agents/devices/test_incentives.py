@@ -49,6 +49,43 @@ def test_the_offer_is_half_the_spread_and_the_tables_show_it(method, horizon):
     assert list(agents.payments) == approx([-56, 60 - 2, 2 - 4], abs=0.01)
 
 
+@every_method
+@pytest.mark.parametrize("horizon", [1, 2, "all"])
+def test_load_is_brought_forward_by_the_demand_of_the_step_that_it_leaves(method, horizon):
+    # p = (0.5 − 0.1) / 2 moves 200 · 0.2 / 2 = 20 kW of the second hour to the first, and loses 2.
+    case = programme([0.1, 0.5], [100, 200], delays=[-1], estimate={"later_price": 0.5})
+    result = run(case, method=method, horizon=horizon)
+    assert power(result, "supply") == approx([-120, -180], abs=0.02)
+    assert detail(result, "operator", "offer_-1h") == approx([0.2, 0], abs=1e-4)
+    for side in ("factory", "operator"):
+        assert detail(result, side, "moved") == approx([0, 20], abs=0.02)
+        assert detail(result, side, "served") == approx([20, 0], abs=0.02)
+        assert detail(result, side, "paid") == approx([4, 0], abs=0.01)
+    assert result.summary["cost"] == approx(12 + 90 + 2, abs=0.01)
+
+
+@pytest.mark.parametrize(("horizon", "supply"), [("all", [107.5, 85, 107.5]), (2, [110, 85, 105])])
+def test_one_cap_holds_for_what_leaves_a_step_either_way(horizon, supply):
+    # Each way would take 10 kW, and the cap is 15. A plan shares it. A short window gives 10 first, and then the rest.
+    result = run(programme([0.1, 0.5, 0.1], delays=[-1, 1]), method="central", horizon=horizon)
+    assert -power(result, "supply") == approx(supply, abs=1e-3)
+
+
+@settings(max_examples=10)
+@given(
+    tariff=st.lists(st.floats(-0.5, 3), min_size=9, max_size=9),
+    demand=st.lists(st.sampled_from([0, 1, 60, 100]), min_size=9, max_size=9),
+    horizon=st.sampled_from([1, 3, "all"]),
+)
+def test_shifts_both_ways_keep_the_energy_and_the_cap(tariff, demand, horizon):
+    case = programme(tariff, demand, [-18, -6, 12], {"response": 5, "unserved_price": 50}, step="6h")
+    result = run(case, method="central", horizon=horizon)
+    moved, served = detail(result, "factory", "moved"), detail(result, "factory", "served")
+    assert served.sum() == approx(moved.sum(), abs=1e-5)
+    assert (moved <= 0.15 * np.array(demand) + 1e-5).all()
+    assert -power(result, "supply") == approx(demand - moved + served, abs=1e-5)
+
+
 def test_the_estimate_sets_the_offer_and_the_factory_what_moves():
     # The operator expects k = 150 kW a unit and offers 0.4 − moved / 150; the factory moves 50 · offer.
     result = run(programme([0.5, 0.1], estimate={"response": 3}, true={"cap": 1}), method="central", horizon=2)
@@ -118,6 +155,7 @@ def test_price_rules_agree_with_central_where_shifting_moves_the_price(method):
     ("change", "words"),
     [
         ({"offers": {1: "in_1h", 2: "in_1h"}}, "a market of its own"),
+        ({"offers": {0: "in_1h"}}, "moves nothing"),
         ({"offers": {1: "bus"}}, "a market of its own"),
         ({"offers": {2: "in_1h"}}, "2 h here, and 1 h to operator"),
         ({"market": "elsewhere"}, "which this device is not in"),
