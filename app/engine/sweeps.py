@@ -51,7 +51,9 @@ def sweep(
         atexit.register(shutil.rmtree, path, ignore_errors=True)
     else:
         path = Path(out)
-    rows = Sweep(case, values, options).run_into(path, overwrite, resume, progress, report=out is not None)
+    rows = Sweep(case, combinations(values), options).run_into(
+        path, overwrite, resume, progress, report=out is not None
+    )
     for text in warnings_of(rows):
         warnings.warn(text, stacklevel=2)
     return sweep_table(rows)
@@ -67,11 +69,13 @@ def warnings_of(rows: Sequence[Row]) -> list[str]:
 
 
 class Sweep:
-    def __init__(self, case: Any, values: Mapping[str, Iterable[Any]], options: Mapping[str, Any]) -> None:
+    """A case, and the changes to it that make each run."""
+
+    def __init__(self, case: Any, runs: Sequence[Changes], options: Mapping[str, Any]) -> None:
         self.options = {name: value for name, value in options.items() if value is not None}
-        self.combinations = _combinations(values)
+        self.combinations = runs
         for name in self.options:
-            if f"run.{name}" in values:
+            if any(f"run.{name}" in changes for changes in runs):
                 raise InputError(f"run.{name}: it is varied, and --{name.replace('_', '-')} would fix it; drop one")
         self.variants = Variants(case)
 
@@ -135,7 +139,7 @@ def _begun(place: Path) -> bool:
     return (place / writing.STATE).exists()
 
 
-def _combinations(values: Mapping[str, Iterable[Any]]) -> list[Changes]:
+def combinations(values: Mapping[str, Iterable[Any]]) -> list[Changes]:
     """The last key changes fastest."""
     if not isinstance(values, Mapping) or not values:
         raise InputError("a sweep needs at least one key with its values, such as --set run.method=newton,admm")

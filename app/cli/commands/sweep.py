@@ -24,12 +24,12 @@ def sweep(
 
     from ....results.pages.study_page import shown
     from ....results.sweep_folder import described
-    from ...engine.sweeps import Sweep, warnings_of
+    from ...engine.sweeps import Sweep, combinations, warnings_of
     from ...terminal import alert, say, show_table
 
     out = out or new_folder(f"sweep-{Path(case).stem}")
     try:
-        rows = Sweep(case, values, options).run_into(out, overwrite, resume, progress=True)
+        rows = Sweep(case, combinations(values), options).run_into(out, overwrite, resume, progress=True)
     except KeyboardInterrupt:
         alert("interrupted", f"what has finished is in {out}, and --resume goes on" if out.is_dir() else "no run began")
         raise typer.Exit(INTERRUPTED) from None
