@@ -1,5 +1,6 @@
 """What a study found, as plain data for study.csv and its page."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -38,3 +39,14 @@ class Findings:
     notes: list[str] = field(default_factory=list)  # paragraphs: what was run, and why it differs from the paper
     charts: list[Chart] = field(default_factory=list)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # each is also written as NAME.csv
+
+
+def joined(title: str, setting: str, parts: Sequence[Findings]) -> Findings:
+    """The parts of a study in order, after a note that says what was run."""
+    return Findings(
+        title,
+        [figure for part in parts for figure in part.figures],
+        [setting, *(note for part in parts for note in part.notes)],
+        [chart for part in parts for chart in part.charts],
+        {name: table for part in parts for name, table in part.tables.items()},
+    )

@@ -11,4 +11,4 @@ Show = Callable[[int, int, str], None]
 
 
 def names() -> list[str]:
-    return sorted(module.name for module in pkgutil.iter_modules(__path__))
+    return sorted(module.name for module in pkgutil.iter_modules(__path__) if module.name != "sweeping")

@@ -1,12 +1,12 @@
-"""The study's figures beside the paper's, its charts and its notes."""
+"""What the heat networks, volt/var control and the risk term are each worth: the paper's Tables II to IV."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from ....results.findings import Chart, Figure, Findings
-from .trials import Trial, Trials
+from .trials import Trial
 
 FULL, NO_PIPES, NO_VOLT_VAR, NO_RISK = "full", "no_heat_network", "no_volt_var", "no_risk_term"
 
@@ -32,112 +32,103 @@ PAPER = {
     },
 }
 PAPER_CVAR = {"winter": 2844.50, "summer": 2495.96, "transition": 2156.60}
-PAPER_SECONDS = {"winter": 94.09, "summer": 120.54, "transition": 101.36}
+PAPER_SECONDS = 94.09  # in winter
 
 Done = Mapping[tuple[str, str], Trial]
 
 
-def findings(trials: Trials, done: Done, by_weight: Mapping[float, Trial]) -> Findings:
-    plans = pd.DataFrame(
-        [{"season": season, "method": method} | _row(trial) for (season, method), trial in done.items()]
-    )
-    frontier = pd.DataFrame([{"weight": weight} | _row(trial) for weight, trial in by_weight.items()])
-    frontier = frontier.drop(columns=["intra-day cost", "days lost"])
+def baselines(done: Done, committed: Trial, relaxed: Trial) -> Findings:
+    """`committed` and `relaxed` plan the same scenarios, with and without on/off decisions."""
+    plans = pd.DataFrame([{"season": season, "method": method} | _row(one) for (season, method), one in done.items()])
     full = plans[plans.method == FULL].set_index("season")["expected cost"]
     extra = "expected cost over the full method's (%)"
-    baselines = plans[plans.method != FULL].assign(
-        **{extra: lambda rows: 100 * (rows["expected cost"] / rows.season.map(full) - 1)}
-    )
-    neutral, cautious = by_weight[0], by_weight[max(by_weight)]
+    bars = plans.assign(**{extra: 100 * (plans["expected cost"] / plans.season.map(full) - 1)})[plans.method != FULL]
     figures = [
-        *_figures(done),
-        Figure("heaviest_weight_expected_cost_over_neutral", None, _over(cautious.cost, neutral.cost), "%"),
-        Figure("heaviest_weight_cvar_over_neutral", None, _over(cautious.cvar, neutral.cvar), "%"),
-        Figure("largest_gap", 0.01, float(pd.concat([plans, frontier])["gap (%)"].max()), "%"),
-        Figure("real_days_lost", None, float(plans["days lost"].sum()), "days"),
+        *(figure for season in full.index for figure in _figures(season, done)),
+        Figure("largest_gap", 0.01, float(plans["gap (%)"].max()), "%"),
+        Figure("fresh_days_lost", None, float(plans["days lost"].sum()), "days"),
+        Figure("on_off_plan_time", PAPER_SECONDS, committed.seconds, "s"),
+        Figure("on_off_plan_gap", 0.01, 100 * committed.gap, "%"),
+        Figure("on_off_cost_over_any_load", None, over(committed.cost, relaxed.cost), "%"),
     ]
-    charts = [
-        Chart("What each baseline costs", baselines, "season", extra, by="method", kind="bar"),
-        Chart("Expected cost against CVaR in winter", frontier, "CVaR", "expected cost", by="weight", kind="scatter"),
-        *_winter_charts(done),
+    notes = [
+        "A baseline's figure is its cost over the full method's. Some of these differences are smaller than the gap "
+        "to which an on/off schedule can be solved in minutes. So the engines here may run at any load, which leaves "
+        "linear programs that are solved to largest_gap. The rows that begin with on_off give the winter plan with "
+        "the paper's on/off decisions.",
+        "Without a heat network the pipes' losses would vanish too, and that baseline would win for no merit. So it "
+        "serves their mean as a steady load, and its figure is the worth of the pipes as a store. The tap and the "
+        "banks move smoothly here, and in whole steps in the paper.",
+        "The paper's CVaR is below its mean cost in two seasons, which no distribution allows. Ours is the mean of the "
+        "dearest tenth of the scenarios. Its intra-day figures rest on one day. Over many, a plan that gives up "
+        "expected cost for less risk cannot expect to be the cheaper one.",
     ]
-    tables = {"plans": plans, "frontier": frontier}
-    return Findings("A district's networks, and the risk of a dear day", figures, _notes(trials), charts, tables)
+    charts = [Chart("What each baseline costs", bars, "season", extra, by="method", kind="bar"), *_winter_charts(done)]
+    return Findings("", figures, notes, charts, {"plans": plans})
 
 
-def _row(trial: Trial) -> dict[str, float | str]:
-    summary, kept = trial.plan.summary, trial.days[~np.isnan(trial.days)]
+def tanks(pairs: Mapping[float, Sequence[Trial]]) -> Findings:
+    """For each size of the tanks, the plan with pipes and the plan without."""
+    paper = round(over(PAPER["winter"][NO_PIPES][0], PAPER["winter"][FULL][0]), 2)
+    worth = {scale: over(lacking.cost, full.cost) for scale, (full, lacking) in sorted(pairs.items())}
+    size, added = "tanks, times the district's", "cost added without the heat network (%)"
+    table = pd.DataFrame({size: list(worth), added: list(worth.values())})
+    lines = pd.concat([table.assign(source="ours"), table.assign(source="paper", **{added: paper})])
+    note = (
+        "Pipes and tanks both store heat, so what the pipes add depends on the tanks. The district's hold 1,200 kWh "
+        "each, which is our choice."
+    )
+    figures = [Figure(f"winter_no_heat_network_tanks_x{scale:g}", paper, ours, "%") for scale, ours in worth.items()]
+    chart = Chart("The heat networks' worth against the tanks' size", lines, size, added, "source")
+    return Findings("", figures, [note], [chart], {"tanks": table})
+
+
+def over(one: float, other: float) -> float:
+    return float(100 * (one / other - 1))
+
+
+def _row(trial: Trial) -> dict[str, float]:
+    kept = trial.days[~np.isnan(trial.days)]
     return {
         "expected cost": trial.cost,
         "CVaR": trial.cvar,
         "intra-day cost": kept.mean() if kept.size else np.nan,
         "days lost": trial.days.size - kept.size,
-        "gap (%)": 100 * summary["gap"],
-        "status": summary["status"],
-        "warnings": len(summary["warnings"]),
+        "gap (%)": 100 * trial.gap,
         "seconds": trial.seconds,
     }
 
 
-def _figures(done: Done) -> Iterator[Figure]:
-    for season, paper in PAPER.items():
-        full, (ahead, intra) = done[season, FULL], paper[FULL]
-        for method in (NO_PIPES, NO_VOLT_VAR, NO_RISK):
-            trial, name = done[season, method], f"{season}_{method}"
-            yield Figure(
-                f"{name}_day_ahead", round(_over(paper[method][0], ahead), 2), _over(trial.cost, full.cost), "%"
-            )
-            both = ~np.isnan(trial.days + full.days)
-            ours = _over(trial.days[both].sum(), full.days[both].sum()) if both.any() else np.nan
-            yield Figure(f"{name}_intra_day", round(_over(paper[method][1], intra), 2), ours, "%")
-        over_mean = round(_over(PAPER_CVAR[season], ahead), 2)
-        yield Figure(f"{season}_cvar_over_mean", over_mean, _over(full.cvar, full.cost), "%")
-        yield Figure(f"{season}_plan_time", PAPER_SECONDS[season], full.seconds, "s")
-
-
-def _over(one: float, other: float) -> float:
-    return float(100 * (one / other - 1))
+def _figures(season: str, done: Done) -> Iterator[Figure]:
+    paper, full = PAPER[season], done[season, FULL]
+    ahead, intra = paper[FULL]
+    for method in (NO_PIPES, NO_VOLT_VAR, NO_RISK):
+        trial, name = done[season, method], f"{season}_{method}"
+        yield Figure(f"{name}_day_ahead", round(over(paper[method][0], ahead), 2), over(trial.cost, full.cost), "%")
+        by_day = pd.Series(100 * (trial.days / full.days - 1))
+        yield Figure(f"{name}_intra_day", round(over(paper[method][1], intra), 2), by_day.mean(), "%")
+        yield Figure(f"{name}_intra_day_standard_error", None, by_day.sem(), "%")
+    over_mean = round(over(PAPER_CVAR[season], ahead), 2)
+    yield Figure(f"{season}_cvar_over_mean", over_mean, over(full.cvar, full.cost), "%")
 
 
 def _winter_charts(done: Done) -> Iterator[Chart]:
-    winter = {method: trial.plan for (season, method), trial in done.items() if season == "winter"}
-    costs = pd.concat([plan.table("scenarios").assign(method=method) for method, plan in winter.items()])
+    winter = {method: trial for (season, method), trial in done.items() if season == "winter"}
+    costs = pd.concat([plan.scenarios.assign(method=method) for method, plan in winter.items()])
     yield Chart("Cost by scenario in winter", costs, "method", "cost", kind="box", note="Not weighted by probability.")
 
     lowest = []
     for method in (FULL, NO_VOLT_VAR):
-        details = winter[method].table("details")
+        details = winter[method].details
         buses = details[details.quantity.str.fullmatch(r"voltage \d+")]
         by_bus = buses.value.groupby(buses.quantity.str.removeprefix("voltage ").astype(int)).min()
         lowest.append(pd.DataFrame({"bus": by_bus.index, "voltage (p.u.)": by_bus.to_numpy(), "method": method}))
     note = "By AC power flow, over all hours and scenarios."
     yield Chart("Lowest voltage in winter", pd.concat(lowest), "bus", "voltage (p.u.)", by="method", note=note)
 
-    details = winter[FULL].table("details")
+    details = winter[FULL].details
     shown = ["temperature supply 1", "temperature supply 8", "temperature return 1"]
     water = details[(details.agent == "network_1") & details.quantity.isin(shown)]
     water = water[water.scenario == water.scenario.iloc[0]].assign(hour=lambda rows: rows.time.dt.hour)
     water = water.rename(columns={"value": "°C"})[["hour", "°C", "quantity"]]
     yield Chart("The first heat network in winter", water, "hour", "°C", by="quantity")
-
-
-def _notes(trials: Trials) -> list[str]:
-    return [
-        f"The bundled district over {trials.steps} h: {trials.drawn:,} Latin hypercube scenarios reduced to "
-        f"{trials.kept}, planned by Benders. Stores, pipes, the tap, the banks and the engines' on/off schedule are "
-        f"then held through {trials.days} newly drawn day(s), hour by hour. A day is lost if no dispatch can keep the "
-        "plan. In summer the networks carry cold, from absorption and electric chillers. A baseline's figure is its "
-        "cost over the full method's. Profiles, prices and sizes are ours, so only ratios can be compared.",
-        "Without a heat network the pipes' losses would vanish too, and that baseline would win for no merit. So it "
-        "serves their mean as a steady load, and its figure is the worth of the pipes as a store. The tap and the "
-        "banks move smoothly here, and in whole steps in the paper.",
-        "The paper's CVaR is below its mean cost in two seasons, which no distribution allows. Ours is the mean of the "
-        "dearest tenth of the scenarios.",
-        "The risk term changes little. The grid makes up any forecast error at a known price, so a calm day is dear "
-        "whatever was planned. The paper's intra-day gain from that term rests on one day; over many, a plan that "
-        "gives up expected cost cannot expect one.",
-        "Each plan is optimal only to within its gap, which plans.csv gives: smaller differences are the solver's. "
-        "The weight moves the cost by less than the gap of an on/off schedule, so the plans in frontier.csv let the "
-        "engines run at any load, and are solved ten times as closely. Where CVaR still moves by less than that gap, "
-        "the case has nothing to hedge with.",
-    ]

@@ -1,32 +1,37 @@
-"""One day-ahead plan, and the days that are then run on it."""
+"""Day-ahead plans, and the fresh days that are then run on each."""
 
-import time
-import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-import parkwatt
-
-from ....protocols.errors import InfeasibleError
 from ....protocols.wire import Array
 from ....results.result import Result
-from .variants import District, real_days
+from ....results.sweep_folder import Row
+from ..sweeping import swept
+from . import variants
+from .variants import District
+
+GAP = 1e-5
+WEIGHT = "uncertainty.risk.weight"
+SHOWN = r"losses|voltage \d+|temperature (supply [18]|return 1)"
 
 
 @dataclass(frozen=True)
 class Trial:
-    plan: Result
+    cost: float  # expected over the kept scenarios, as is the next
+    cvar: float
+    gap: float
     seconds: float
-    days: Array  # the cost of each real day; NaN where the plan could not be kept
+    scenarios: pd.DataFrame
+    details: pd.DataFrame
+    days: Array  # the cost of each fresh day; NaN where the plan could not be kept
 
     @property
-    def cost(self) -> float:
-        return float(self.plan.summary["cost"])
-
-    @property
-    def cvar(self) -> float:
-        return float(self.plan.summary["cvar"])
+    def spread(self) -> float:
+        """The standard deviation of the kept scenarios' costs."""
+        return float(np.sqrt(self.scenarios.probability @ (self.scenarios.cost - self.cost) ** 2))
 
 
 @dataclass(frozen=True)
@@ -34,26 +39,40 @@ class Trials:
     steps: int
     drawn: int
     kept: int
-    days: int
     seed: int
 
-    def run(self, case: District, gap: float, operate: bool = True) -> Trial:
-        case["uncertainty"]["sample"] |= {"count": self.drawn, "keep": self.kept}
-        began = time.perf_counter()
-        plan = self._solve(case, method="benders", gap=gap, seed=self.seed)
-        seconds = time.perf_counter() - began
-        days = real_days(case, self.days if operate else 0, self.seed + 1)
-        return Trial(plan, seconds, np.array([self._operate(day, plan) for day in days]))
+    def by_weight(
+        self, case: District, weights: Sequence[float], days: int, reduction: str = "backward"
+    ) -> list[Trial]:
+        """A plan for each weight of CVaR, with engines that may run at any load. All meet the same fresh days."""
+        case = self._sampled(variants.uncommitted(case), reduction)
+        runs = [{WEIGHT: weight} for weight in weights]
+        with swept(case, runs, method="extensive", gap=GAP, steps=self.steps, seed=self.seed) as rows:
+            return [self._trial(case, row, days) for row in rows]
 
-    def _operate(self, day: District, plan: Result) -> float:
-        try:
-            return float(
-                self._solve(day, method="central", plan=plan.folder, horizon=1, storage="none").summary["cost"]
-            )
-        except InfeasibleError:
-            return np.nan
+    def with_and_without_pipes(self, case: District, weight: float, days: int) -> list[Trial]:
+        (full,) = self.by_weight(case, [weight], days)
+        losses = full.details[full.details.quantity == "losses"].groupby("agent", observed=True).value.mean()
+        return [full, *self.by_weight(variants.without_pipes(case, losses.to_dict()), [weight], days)]
 
-    def _solve(self, case: District, **options: object) -> Result:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # the study's table counts them
-            return parkwatt.run(case, backend="inline", steps=self.steps, **options)
+    def committed(self, case: District) -> list[Trial]:
+        """The plan as `parkwatt run district` makes it: engines on or off, by Benders, to the default gap."""
+        with swept(self._sampled(case, "forward"), [{}], method="benders", steps=self.steps, seed=self.seed) as rows:
+            return [self._trial(case, rows[0], 0)]
+
+    def _sampled(self, case: District, reduction: str) -> District:
+        sample = case["uncertainty"]["sample"] | {"count": self.drawn, "keep": self.kept, "reduction": reduction}
+        return case | {"uncertainty": case["uncertainty"] | {"sample": sample}}
+
+    def _trial(self, case: District, row: Row, days: int) -> Trial:
+        plan, summary, costs = Result(row.folder), row.summary, []
+        if days:
+            # The plan holds all that ties one hour to the next, so one solve gives what hour after hour would.
+            fresh = variants.fresh_days(case, days, self.seed + 1)
+            options = {"method": "central", "plan": row.folder, "steps": self.steps, "gap": GAP}
+            with swept(variants.on_the_day(case), fresh, ["infeasible"], **options) as rows:
+                costs = [day.summary.get("cost", np.nan) for day in rows]
+        details = plan.table("details")
+        details = details[details.quantity.str.fullmatch(SHOWN)]
+        figures = summary["cost"], summary["cvar"], summary["gap"], row.seconds
+        return Trial(*figures, plan.table("scenarios"), details, np.array(costs))

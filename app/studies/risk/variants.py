@@ -75,24 +75,43 @@ def uncommitted(case: District) -> District:
     return case
 
 
-def weighted(case: District, weight: float) -> District:
+def with_imbalance_prices(case: District, multiple: float) -> District:
+    """Power is traded a day ahead. On the day, the price to buy is `multiple` times as high, and to sell as low."""
     case = _copy(case)
-    case["uncertainty"]["risk"]["weight"] = weight
+    case["series"] |= {"short": {"of": "tariff", "scale": multiple}, "long": {"of": "feed_in", "scale": 1 / multiple}}
+    devices = case["agents"]["utility"]["devices"]
+    devices["imbalance"] = devices["power"] | {"buy_price": "short", "sell_price": "long"}
+    devices["power"]["ahead"] = True
     return case
 
 
-def real_days(case: District, count: int, seed: int) -> Iterator[District]:
-    """Days drawn from the law of the scenarios. On the day, the feeder may use up the margin that the plan kept."""
+def tanks_scaled(case: District, scale: float) -> District:
+    case = _copy(case)
+    for owner, tank in list(_devices(case, "storage")):
+        tank |= {key: scale * tank[key] for key in ("capacity", "minimum", "initial", "charge_max", "discharge_max")}
+        if not scale:
+            del case["agents"][owner]["devices"]["tank"]
+    return case
+
+
+def on_the_day(case: District) -> District:
+    """No scenarios, and the feeder may use up the margin that the plan kept."""
+    case = _copy(case)
+    del case["uncertainty"]
+    for _, feeder in _devices(case, "feeder"):
+        feeder["margin"] = 0
+    return case
+
+
+def fresh_days(case: District, count: int, seed: int) -> Iterator[dict[str, list[float]]]:
+    """Days drawn from the law of the scenarios, each as changes to the case."""
     laws = case["uncertainty"]["sample"]["series"]
     deviation, persistence = (np.array([law[key] for law in laws.values()]) for key in ("deviation", "correlation"))
     for errors in sampled(max(count, 100), 24, deviation, persistence, False, seed)[:count]:
-        day = _copy(case)
-        del day["uncertainty"]
+        day = {}
         for (name, law), error in zip(laws.items(), errors.T, strict=True):
-            values = np.array(day["series"][name]["daily"]) * (1 + error)
-            day["series"][name]["daily"] = values.clip(law.get("low", 0), law.get("high")).tolist()
-        for _, feeder in _devices(day, "feeder"):
-            feeder["margin"] = 0
+            values = np.array(case["series"][name]["daily"]) * (1 + error)
+            day[f"series.{name}.daily"] = values.clip(law.get("low", 0), law.get("high")).tolist()
         yield day
 
 

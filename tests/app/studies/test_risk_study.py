@@ -33,15 +33,25 @@ def found():
     return study(lambda *_: None, size=0)
 
 
-def test_the_study_sets_three_seasons_and_three_baselines_beside_the_paper(found):
+def test_volt_var_control_can_only_lower_the_cost(found):
     figures, plans = {row.figure: row for row in found.figures}, found.tables["plans"]
-    assert len(plans) == 12 and (plans.status == "converged").all() and not plans["days lost"].any()
+    assert len(plans) == 4 and not plans["days lost"].any() and (plans["gap (%)"] <= 1e-3).all()
     assert (plans.CVaR >= plans["expected cost"] - 1e-6).all()
     assert figures["winter_no_volt_var_day_ahead"].paper == approx(100 * (2971.73 / 2855.39 - 1), abs=0.005)
-    assert all(figures[f"{season}_no_volt_var_day_ahead"].ours > 0 for season in variants.SEASONS)
+    assert figures["winter_no_volt_var_day_ahead"].ours > 0
+    assert figures["on_off_cost_over_any_load"].ours > 0
 
 
-def test_cvar_does_not_rise_with_its_weight(found):
-    frontier = found.tables["frontier"]
-    assert list(frontier.weight) == [0, 0.1, 1, 10]
-    assert (frontier.CVaR.pct_change().dropna() < 1e-3).all()
+def test_under_imbalance_prices_caution_costs_more_and_lowers_cvar(found):
+    ours = {row.figure: row.ours for row in found.figures}
+    assert ours["imbalance_x3_weight_10_planned_cost"] > 0.01
+    assert ours["imbalance_x3_weight_10_planned_cvar"] < -0.01
+
+
+@pytest.mark.parametrize("season", variants.SEASONS[1:])
+def test_a_fresh_day_in_one_solve_costs_what_it_does_hour_by_hour(season):
+    case = variants.uncommitted(variants.district(season))
+    case["uncertainty"]["sample"] |= {"count": 20, "keep": 2}
+    plan = run(case, method="extensive", steps=3)
+    day = {"case": variants.on_the_day(case), "method": "central", "plan": plan.folder, "steps": 3}
+    assert run(**day).summary["cost"] == approx(run(**day, horizon=1, storage="none").summary["cost"], rel=1e-6)
