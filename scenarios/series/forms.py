@@ -1,4 +1,4 @@
-"""The four forms of a series, as a case states them."""
+"""The forms of a series, as a case states them."""
 
 import codecs
 import datetime
@@ -11,16 +11,18 @@ import numpy as np
 import pandas as pd
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
 
-from ...agents.modelling.fields import Strict
+from ...agents.modelling.fields import Quantity, Strict
 from ...protocols.wire import Array
+from ..documents.limits import MOST_YEARS
 from ..documents.source import Misplaced
-from .clock import Moment, Zone, seconds
+from .clock import Length, Moment, Zone, duration, seconds
 from .reading.filling import SPELLINGS, Method, named_fill
 from .reading.spellings import as_directives
 from .reading.units import UNITS
 from .resampling import Gap, averaged
+from .schedule import Entry, Region
 
-FORMS = ("values", "daily", "of", "file")
+FORMS = ("values", "daily", "schedule", "of", "sum", "file")
 MARKS = {"comma": ",", "point": ".", "dot": ".", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
 
 
@@ -56,12 +58,27 @@ Fill = Annotated[
 ]
 
 
+def _lag(lag: str) -> str:
+    if duration(lag).days > 366 * MOST_YEARS:
+        raise ValueError(f"must be at most {MOST_YEARS} years")
+    return lag
+
+
+class Lag(Strict):
+    """A forecast that a series repeats itself."""
+
+    lag: Annotated[Length, AfterValidator(_lag)]
+
+
 class Series(Strict):
-    """One of `values`, `daily`, `of` or `file`; then times `scale`, plus `offset`."""
+    """One of `values`, `daily`, `schedule`, `of`, `sum` or `file`; then times `scale`, plus `offset`."""
 
     values: list[float] | None = None
     daily: Annotated[list[float], Field(min_length=24, max_length=24)] | None = None
+    schedule: Annotated[list[Entry], Field(min_length=1)] | None = None
+    holidays: Region | None = None
     of: str | None = None
+    sum: Annotated[list[Quantity], Field(min_length=1)] | None = None
     file: Path | None = None
     column: str | None = None
     unit: Unit | None = None
@@ -79,6 +96,23 @@ class Series(Strict):
     sheet: str | None = None
     scale: float = 1.0
     offset: float = 0.0
+    forecast: str | Lag | None = None
+
+    def parents(self) -> list[tuple[str, str]]:
+        """The series that this one is made from, each after the key that names it."""
+        if self.of is not None:
+            return [("of", self.of)]
+        return [("sum", term) for term in self.sum or () if isinstance(term, str)]
+
+    @property
+    def constant(self) -> float:
+        """What the numbers in `sum` add up to."""
+        return sum((term for term in self.sum or () if not isinstance(term, str)), 0.0)
+
+    def combined(self, values: Mapping[str, Array], steps: int) -> Array:
+        """The first steps of an `of` or a `sum`, before `scale` and `offset`, from the `values` of its parents."""
+        parts = [values[name][:steps] for _, name in self.parents()]
+        return parts[0] if self.of is not None else sum(parts, np.full(steps, self.constant))
 
     @model_validator(mode="before")
     @classmethod
@@ -97,10 +131,15 @@ class Series(Strict):
     def _one_form(self) -> Self:
         forms = [form for form in FORMS if getattr(self, form) is not None]
         if len(forms) != 1:
-            raise ValueError(f"needs exactly one of values, daily, of and file; it has {' and '.join(forms) or 'none'}")
+            raise ValueError(f"needs exactly one of {', '.join(FORMS)}; it has {' and '.join(forms) or 'none'}")
         if self.file is not None and self.column is None:
             raise ValueError("needs `column`, to say which column of the file to read")
-        if self.file is None and (keys := self.model_fields_set - {*FORMS, "scale", "offset"}):
+        if self.holidays is not None and self.schedule is None:
+            raise Misplaced(["holidays"], "applies only to a `schedule`")
+        for position, entry in enumerate(self.schedule or ()):
+            if self.holidays is None and "holiday" in (entry.days or ()):
+                raise Misplaced(["schedule", position, "days"], "has `holiday`, so set `holidays`, such as DE-BY")
+        if self.file is None and (keys := self.model_fields_set - {*FORMS, "holidays", "scale", "offset", "forecast"}):
             for key in self.model_dump(include=keys, exclude_defaults=True):
                 raise Misplaced([key], "applies only to a series read from a file")
         return self

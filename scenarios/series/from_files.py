@@ -41,13 +41,7 @@ class SeriesFiles:
         self.unread[series.file] -= 1
         if self.unread[series.file] <= 0:
             del self.parsed[series.file]  # as text, a long file takes a hundred times the memory of its series
-        table, span = dated.table, self.span
-        if series.start is not None:
-            zone = dated.zone_at(wall=pd.Timestamp(series.start).tz_localize(None).timestamp())
-            try:
-                span = span - span[0] + int(instant(series.start, zone).timestamp())
-            except ValueError as error:
-                raise ValueError(f"`start`: {error}") from None
+        table, span = dated.table, self.span + self._shift(series, dated)
         column = Column(dated, name, series.missing, _chosen(table, series.where))
         notes = [dated.note, f"the run uses {dated.clock(span[0])} to {dated.clock(span[-1])}"]
         if dated.sampled_at and (span[0] - dated.times.starts[0]) % 3600:
@@ -68,6 +62,25 @@ class SeriesFiles:
             mix_up(_label(table, name), series.unit, scaled, self.unit, dated.step),
         ]
         return Reading(values, "; ".join([what, *notes, *column.notes]), list(filter(None, doubts)))
+
+    def earlier(self, series: Series, edges: pd.DatetimeIndex) -> Array:
+        """The values of some steps before the run, with NaN where the file has none."""
+        dated = self._dated(series)
+        span = seconds(edges) + self._shift(series, dated)
+        if (span[-1] - dated.times.starts[0]) % 3600:
+            span = span + dated.sampled_at
+        column = Column(dated, str(series.column), series.missing, _chosen(dated.table, series.where))
+        return column.where_known(span, series.unit, self.unit)
+
+    def _shift(self, series: Series, dated: Dated) -> int:
+        """From the run's time to the file's."""
+        if series.start is None:
+            return 0
+        zone = dated.zone_at(wall=pd.Timestamp(series.start).tz_localize(None).timestamp())
+        try:
+            return int(instant(series.start, zone).timestamp()) - int(self.span[0])
+        except ValueError as error:
+            raise ValueError(f"`start`: {error}") from None
 
     def _dated(self, series: Series) -> Dated:
         parsed, name = self.parsed.setdefault(series.file, {}), str(series.column)

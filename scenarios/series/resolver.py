@@ -1,19 +1,23 @@
-"""The values of a case's series on the steps of a run."""
+"""The values of a case's series on the steps of a run, and what a rolling decision sees of them."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from ...agents.compiler.forecasts import Forecast, Lagged
+from ...protocols.errors import suggestion
 from ...protocols.wire import Array
+from ..documents.limits import MOST_STEPS, too_many
 from ..documents.source import Source
-from .clock import seconds
-from .forms import Series
+from .clock import duration
+from .forms import Lag, Series
 from .from_files import Reading, SeriesFiles
-from .resampling import averaged
+from .schedule import LocalClock
 
-QUARTER_HOUR = 900  # every zone's offset is a multiple of it
+MOST_STAND_INS = 20  # a forecast of a forecast, and so on
 
 
 class Resolver:
@@ -30,49 +34,138 @@ class Resolver:
         self.series, self.edges, self.unit, self.source, self.warn = series, edges, unit, source, warn
         self.values: dict[str, Array] = {}
         self.notes: dict[str, str] = {}  # how each was read
+        self._forecasts: dict[tuple[str, ...], dict[str, Forecast | None]] = {}
 
     def resolve(self, names: Iterable[str]) -> dict[str, Array]:
         return {name: self[name] for name in names}
 
     def __getitem__(self, name: str) -> Array:
-        chain = [name]
-        while chain[-1] not in self.values and (parent := self.series[chain[-1]].of) is not None:
-            chain.append(parent)
-        for link in reversed(chain):
-            if link not in self.values:
-                series = self.series[link]
-                try:
-                    with np.errstate(over="ignore", invalid="ignore"):  # what is not finite is refused where it is used
-                        reading = self._read(link, series)
-                        self.values[link] = reading.values * series.scale + series.offset
-                except ValueError as error:
-                    raise self.source.error(["series", link], str(error)) from None
-                self.notes[link] = reading.note
-                for doubt in reading.doubts:
-                    self.warn(f"series.{link}: {doubt}")
+        for link in self.lineage(name, self.values):
+            series = self.series[link]
+            try:
+                with np.errstate(over="ignore", invalid="ignore"):  # what is not finite is refused where it is used
+                    reading = self._read(link, series)
+                    self.values[link] = reading.values * series.scale + series.offset
+            except ValueError as error:
+                raise self.source.error(["series", link], str(error)) from None
+            self.notes[link] = reading.note
+            for doubt in reading.doubts:
+                self.warn(f"series.{link}: {doubt}")
         return self.values[name]
+
+    def forecast(self, name: str) -> Forecast | None:
+        """None where neither the series nor any that it derives from has a `forecast`."""
+        return self._forecast(name, ())
+
+    def seen(self, name: str) -> Forecast:
+        """The forecast, which for a series that has none is its true future."""
+        return self.forecast(name) or Forecast(self[name])
+
+    def without_forecast(self, names: Iterable[str]) -> list[str]:
+        """The series behind `names` whose true future a rolling decision sees.
+
+        A `daily` series, a `schedule` and a constant are known ahead, and so is one that is its own `forecast`.
+        """
+        found, done, waiting = set(), set(), list(names)
+        while waiting:
+            if (name := waiting.pop()) in done:
+                continue
+            done.add(name)
+            series = self.series[name]
+            if series.forecast is None:
+                waiting += [parent for _, parent in series.parents()]
+                if (series.file is not None or series.values is not None) and np.ptp(self[name]):
+                    found.add(name)
+            elif isinstance(series.forecast, str) and series.forecast != name:
+                behind: set[str] = set()
+                for link in self.lineage(series.forecast, behind):
+                    behind.add(link)
+                found |= behind & {name}  # a forecast that is made from the truth
+        return sorted(found)
+
+    def _forecast(self, name: str, replaced: tuple[str, ...]) -> Forecast | None:
+        """`name` stands in for the series `replaced`. Where it is made from them, it takes their true values."""
+        found = self._forecasts.setdefault(replaced, dict.fromkeys(replaced))
+        for link in self.lineage(name, found):
+            series, place = self.series[link], ["series", link, "forecast"]
+            if isinstance(series.forecast, Lag):
+                before = self._before(link, series.forecast)
+                found[link] = Forecast(np.zeros(len(self[link])), (Lagged(before, self[link]),))
+            elif (other := series.forecast) is not None:
+                if other not in self.series:
+                    raise self.source.error(place, f"unknown series {other!r}; {suggestion(other, self.series)}")
+                if len(replaced) >= MOST_STAND_INS:
+                    raise self.source.error(place, too_many(len(replaced) + 1, MOST_STAND_INS, "forecasts in a row"))
+                found[link] = replace(self._forecast(other, (*replaced, link)) or Forecast(self[other]), exact=False)
+            elif any(found[parent] for _, parent in series.parents()):
+                parts = [found[parent] or Forecast(self[parent]) for _, parent in series.parents()]
+                whole = sum(parts, Forecast(np.full(len(self[link]), series.constant)))
+                found[link] = whole.scaled(series.scale, series.offset)
+            else:
+                found[link] = None
+        return found[name]
+
+    def lineage(self, name: str, done: Container[str]) -> Iterator[str]:
+        """A series after all that it derives from. The caller puts each in `done`. Chains may be very long."""
+        stack, opened = [name], set()
+        while stack:
+            if (last := stack[-1]) in done:
+                stack.pop()
+            elif waiting := [parent for _, parent in self.series[last].parents() if parent not in done]:
+                for parent in (parent for parent in waiting if parent not in self.series):
+                    cause = f"unknown series {parent!r}; {suggestion(parent, self.series)}"
+                    raise self.source.error(["series", last], cause)
+                if last in opened:
+                    raise self.source.error(["series", last], "goes in a circle")
+                opened.add(last)
+                stack += waiting
+            else:
+                yield last
+
+    def _before(self, name: str, lag: Lag) -> Array:
+        """The values of one lag's steps before the run, with NaN where the series does not reach."""
+        self[name]  # a flaw in the run itself is reported first
+        step, place = self.edges[1] - self.edges[0], ["series", name, "forecast", "lag"]
+        steps, rest = divmod(duration(lag.lag), step)
+        if rest:
+            raise self.source.error(place, f"{lag.lag} is not a whole number of steps")
+        if steps > MOST_STEPS:
+            raise self.source.error(place, too_many(steps, MOST_STEPS, "steps"))
+        edges = self.edges[0] + pd.to_timedelta(np.arange(-steps, 1) * step)
+        found: dict[str, Array] = {}
+        for link in self.lineage(name, found):
+            series = self.series[link]
+            if series.values is not None:
+                values = np.full(steps, np.nan)
+            elif series.daily is not None:
+                values = LocalClock(edges).daily(series.daily)
+            elif series.schedule is not None:
+                values = LocalClock(edges).scheduled(series.schedule, series.holidays, strict=False)
+            elif series.file is not None:
+                values = self._files.earlier(series, edges)
+            else:
+                values = series.combined(found, steps)
+            found[link] = values * series.scale + series.offset
+        return found[name]
 
     @cached_property
     def _files(self) -> SeriesFiles:
         return SeriesFiles(self.series.values(), self.source.folder, self.edges, self.unit)
 
     @cached_property
-    def _scaled(self) -> set[str]:
-        """The series that are multiplied by something, themselves or in a copy."""
-        scaled: set[str] = set()
-        for name, series in self.series.items():
-            link = name if series.scale != 1 else None
-            while link is not None and link not in scaled:
-                scaled.add(link)
-                link = self.series[link].of if link in self.series else None
-        return scaled
+    def _clock(self) -> LocalClock:
+        return LocalClock(self.edges)
 
     @cached_property
-    def _quarter_hours(self) -> tuple[Array, Array]:
-        """The start of each quarter of an hour that the run touches, and its hour on the local clock."""
-        edges = seconds(self.edges)
-        starts = np.arange(edges[0] - edges[0] % QUARTER_HOUR, edges[-1], QUARTER_HOUR)
-        return starts, pd.to_datetime(starts, unit="s", utc=True).tz_convert(self.edges.tz).hour.to_numpy()
+    def _scaled(self) -> set[str]:
+        """The series that are multiplied by something, themselves or in a series made from them."""
+        scaled: set[str] = set()
+        waiting = [name for name, series in self.series.items() if series.scale != 1]
+        while waiting:
+            if (name := waiting.pop()) not in scaled and name in self.series:
+                scaled.add(name)
+                waiting += [parent for _, parent in self.series[name].parents()]
+        return scaled
 
     def _read(self, name: str, series: Series) -> Reading:
         steps = len(self.edges) - 1
@@ -82,9 +175,12 @@ class Resolver:
             note = "listed in the case" if count == steps else f"the first {steps} of {count} values listed in the case"
             return Reading(np.array(series.values[:steps]), note)
         if series.daily is not None:
-            starts, hour = self._quarter_hours
-            values = averaged(starts, starts + QUARTER_HOUR, np.array(series.daily)[hour], seconds(self.edges))
-            return Reading(values, f"by hour of day in {self.edges.tz}")
-        if series.of is not None:
-            return Reading(self.values[series.of], f"from {series.of}")
-        return self._files.read(series, name in self._scaled)
+            return Reading(self._clock.daily(series.daily), f"by hour of day in {self.edges.tz}")
+        if series.schedule is not None:
+            note = f"by a schedule in {self.edges.tz}"
+            note += f", with the holidays of {series.holidays}" if series.holidays else ""
+            return Reading(self._clock.scheduled(series.schedule, series.holidays), note)
+        if series.file is not None:
+            return self._files.read(series, name in self._scaled)
+        terms = " + ".join(term if isinstance(term, str) else f"{term:g}" for term in series.sum or [str(series.of)])
+        return Reading(series.combined(self.values, steps), f"from {terms}")

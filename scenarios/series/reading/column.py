@@ -69,6 +69,12 @@ class Column:
         order = starts.argsort()
         return averaged(starts[order], ends[order], values[order], span)
 
+    def where_known(self, span: Array, unit: str | None, to: str) -> Array:
+        """As `over`, but a step with a flaw is NaN."""
+        self._drop_repeats(0, 0)
+        values = self.values[self.rows] * (factor(unit, to, self.ends - self.starts) if unit else 1)
+        return averaged(self.starts, self.ends, values, span, strict=False)
+
     def _keep(self, which: Array) -> None:
         self.rows, self.starts, self.ends = self.rows[which], self.starts[which], self.ends[which]
 

@@ -1,0 +1,98 @@
+"""What a rolling decision sees of a series after its own step."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...protocols.messages.window import Span
+from ...protocols.wire import Array
+from ..modelling.fields import Varying
+
+JUST_ABOVE = 1e-6
+
+
+@dataclass(frozen=True)
+class Lagged:
+    """A part of a series that is expected to repeat itself after `len(before)` steps."""
+
+    before: Array  # the steps just before the run; NaN where nothing is known
+    values: Array  # the steps of the run
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The sum of a part that is known ahead, and of parts that are taken from the past."""
+
+    known: Array  # one value for each step of the run
+    lagged: tuple[Lagged, ...] = ()
+    exact: bool = True  # the parts add up to the series itself, since no other series stands in for one
+    limits: tuple[float, float] = (-np.inf, np.inf)
+
+    def ahead(self, step: int, later: Array, actual: Array) -> Array:
+        """The steps `later`, as seen from `step`. `actual` is the series itself, which is not read after `step`."""
+        ahead = self.known[later]
+        for part in self.lagged:
+            source = step - (step - later) % len(part.before)  # back by whole lags, until it is no longer after `step`
+            at = np.append(source, step).clip(min=0)
+            # A lone part can be told from `actual`, where measurements may have replaced the case's values.
+            past = actual[at] - self.known[at] if self.exact and len(self.lagged) == 1 else part.values[at]
+            found = np.where(source < 0, part.before[source.clip(max=-1)], past[:-1])
+            ahead = ahead + np.where(np.isnan(found), past[-1], found)
+        return ahead.clip(*self.limits)
+
+    def within(self, kinds: Collection[Varying]) -> "Forecast":
+        """Cut to what these fields can take."""
+        low = max(kind.low + JUST_ABOVE * kind.above for kind in kinds)
+        return replace(self, limits=(low, min(kind.high for kind in kinds)))
+
+    def scaled(self, scale: float, offset: float = 0.0) -> "Forecast":
+        lagged = tuple(Lagged(part.before * scale, part.values * scale) for part in self.lagged)
+        return Forecast(self.known * scale + offset, lagged, self.exact)
+
+    def __add__(self, other: "Forecast") -> "Forecast":
+        parts: dict[tuple[int, bytes], Lagged] = {}  # like parts are joined, so that sums of sums stay small
+        for part in (*self.lagged, *other.lagged):
+            like = parts.get(key := (len(part.before), np.isnan(part.before).tobytes()))
+            parts[key] = Lagged(like.before + part.before, like.values + part.values) if like else part
+        return Forecast(self.known + other.known, tuple(parts.values()), self.exact and other.exact)
+
+    def content(self) -> bytes:
+        """For a fingerprint."""
+        return b"".join(array.tobytes() for array in (self.known, *(part.before for part in self.lagged)))
+
+
+def expected(table: Array, forecasts: Mapping[int, Forecast], step: int, later: Array) -> Array:
+    """The columns `later` of a table with a row a series, as seen from `step`. `forecasts` are by row."""
+    values = table[:, later]
+    for row, forecast in forecasts.items():
+        values[row] = forecast.ahead(step, later, table[row])
+    return values
+
+
+class Sight:
+    """What decisions see of a host's table, which has a row a series and a column for each step of the run."""
+
+    def __init__(self, table: Array, rows: Mapping[str, int], forecasts: Mapping[str, Forecast]) -> None:
+        self.table, self.rows = table, rows
+        self.forecasts = {rows[name]: forecast for name, forecast in forecasts.items()}
+        self.given_until = dict.fromkeys(self.forecasts, 0)  # live use has put a forecast of its own in the table
+
+    def columns(self, span: Span, start: int, steps: int) -> Array:
+        """Some steps, as the decision over `span` sees them. The steps that it carries out are true."""
+        values = self.table[..., start : start + steps]
+        if span.plan or not self.forecasts:
+            return values
+        values, now = values.copy(), span.start + span.carry - 1
+        for row, forecast in self.forecasts.items():
+            later = np.arange(max(start, now + 1, self.given_until[row]), start + values.shape[1])
+            values[row, later - start] = forecast.ahead(now, later, self.table[row])
+        return values
+
+    def measure(self, start: int, series: Mapping[str, Array], past: Mapping[str, Array]) -> None:
+        """`series` hold from the step `start` on, and `past` up to it, but for NaN."""
+        for name, values in series.items():
+            self.table[self.rows[name], start : start + len(values)] = values
+            self.given_until[self.rows[name]] = start + len(values)
+        for name, values in past.items():
+            np.copyto(self.table[self.rows[name], start - len(values) : start], values, where=~np.isnan(values))
