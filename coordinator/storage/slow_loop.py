@@ -28,6 +28,7 @@ class StorageContext:
     currency: str
     values: Path | None = None
     price: float = 0.0  # a typical one, as the agents introduced themselves
+    part: bool = False  # these are one owner's stores, and `values` may have those of others too
 
 
 class StorageRule(ABC):
@@ -36,6 +37,7 @@ class StorageRule(ABC):
     kinds: ClassVar[dict[str, type["StorageRule"]]] = {}
     name: ClassVar[str]
     takes_values: ClassVar[bool] = False  # it can start from `StorageContext.values`
+    holds_reserve: ClassVar[bool] = True  # stores also hold energy back for peaks
 
     def __init_subclass__(cls) -> None:
         if "name" in cls.__dict__:

@@ -21,7 +21,14 @@ class Form(msgspec.Struct, array_like=True, frozen=True, omit_defaults=True):
     lenient: bool = False  # a store may sink under its minimum, at the price `ceiling`
 
 
-class Span(msgspec.Struct, array_like=True, frozen=True):
+class Reserve(msgspec.Struct, array_like=True, frozen=True):
+    """What energy in store is worth as cover for a peak that the window does not show."""
+
+    step: int  # of the window, after which the energy counts
+    worths: tuple[tuple[int, float], ...]  # a market, and the worth per unit to a store there
+
+
+class Span(msgspec.Struct, array_like=True, frozen=True, omit_defaults=True):
     """The steps that one decision sees."""
 
     start: int
@@ -31,6 +38,7 @@ class Span(msgspec.Struct, array_like=True, frozen=True):
     plan: bool = False  # one plan for the whole run, so stores owe their final level
     foresight: bool = True  # False: what happens after the first step is uncertain
     form: Form = Form()
+    reserve: Reserve | None = None
 
 
 class ValueCurve(msgspec.Struct, array_like=True):
@@ -79,6 +87,11 @@ class Introduction(Message):
     price: float
     sizes: Array  # for each port, the flow that is given, or else minus how far it can move; 0 if it has no limit
     extent: float  # the sum of all given flows and limits, short of `NEVER`
+    notes: list[str] = msgspec.field(default_factory=list)  # for the user, in answer to a `Measure`
+    # Of a site's own file: it has a forecast of a power; it shows a series' true future; it has an `outside`.
+    guesses: bool = False
+    foresees: bool = False
+    outside: bool = False
 
 
 class Open(Message):
@@ -158,6 +171,15 @@ class BillItem(msgspec.Struct, array_like=True, omit_defaults=True):
     number: int = 0  # which of a grid's demand charges it is
 
 
+class PeakSignal(msgspec.Struct, array_like=True):
+    """All that the slow timescale learns of a grid's demand charges: three prices."""
+
+    market: int
+    price: float  # per unit of power, of the charges whose peak may yet rise
+    daily: float  # a day's share of that
+    energy_price: float  # in the step that is carried out. A market price above it pays for a peak
+
+
 class Outcome(Message):
     """The carried-out steps of a window. Costs are per step."""
 
@@ -188,6 +210,7 @@ class Outcome(Message):
     ahead: list[Detail] = msgspec.field(default_factory=list)
     totals: Array | None = None
     scenarios: list["Outcome"] = msgspec.field(default_factory=list)
+    peak_signals: list[PeakSignal] = msgspec.field(default_factory=list)
 
     @property
     def conflicts(self) -> bool:

@@ -9,6 +9,7 @@ class Nothing(StorageRule):
     """Energy left at the end of a window is worth nothing."""
 
     name = "none"
+    holds_reserve = False
 
     def curve(self, step: int) -> ValueCurve:
         zero = np.zeros((len(self.stores.share), 1))
