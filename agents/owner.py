@@ -1,8 +1,22 @@
 """The actor behind a price rule."""
 
+from dataclasses import replace
+
+import msgspec
+import numpy as np
+
+from ..protocols.messages.scenarios import Hold, Weigh
+from ..protocols.messages.window import Detail, Fix, Open, Outcome, Range
+from ..protocols.wire import Array, Message
 from .compiler.fleet import Holdings
+from .compiler.problem import Problem
 from .host import Host
+from .settlement import Settlement, settle, within_limits
+from .solvers.program import Solution
+from .stages.alternatives import Alternatives
+from .stages.first_stage import ahead_of
 from .stages.futures import Futures
+from .stages.stack import Stack
 
 
 class Owner(Host):
@@ -10,4 +24,85 @@ class Owner(Host):
 
     def __init__(self, holdings: Holdings, futures: Futures | None = None) -> None:
         super().__init__(holdings)
-        self.futures = futures
+        self.futures, self.held = futures, list[Detail]()
+        self.window: Alternatives | None = None  # None where it is one convex problem, with nothing decided ahead
+
+    def handle(self, message: Message) -> Message | None:
+        window, reply = self.window, None
+        match message:
+            case Hold():
+                self.held = message.held
+                return None
+            case Fix() if window:
+                window.fix(message)
+            case Range() if window:
+                reply = window.narrow(message)
+            case Weigh() if window:
+                window.weigh(message)
+            case _:
+                return super().handle(message)
+        self.loaded.clear()
+        self.problem = window.posed()
+        return reply
+
+    def _open(self, message: Open) -> None:
+        super()._open(message)
+        span, layout, futures, self.window = message.span, self.problem.layout, self.futures, None
+        if futures:
+            table = self.fleet.table
+            series = (futures.series(scenario, span, table) for scenario in range(len(futures.names)))
+            problems = [self.fleet.formulate(span, self.state, message.curve, own) for own in series]
+            self.window = Alternatives(problems, futures.names, self.held)
+        elif self.held or layout.integer.any() or (span.plan and layout.ahead.any()):
+            self.window = Alternatives([self.problem], (), self.held)
+        if self.window:
+            self.problem = self.window.posed()
+
+    def _settle(self, prices: Array | None, failed: bool = False) -> Outcome:
+        window, problem = self.window, self.problem
+        if window is None:
+            return super()._settle(prices, failed)
+        assert prices is not None
+        solution, weights = self.latest.solution(), window.weights
+        window.x = x = solution.x.reshape(window.count, -1)
+        duals = problem.layout.duals_apart(solution.duals) if isinstance(problem, Stack) else solution.duals[None]
+        prices = prices.reshape(window.count, len(window.layout.markets), window.span.steps)
+        lead, settlements = int(weights.argmax()), []
+        for index, own in enumerate(window.problems):
+            if index == lead and not window.span.plan:  # the step that is carried out is that of all scenarios
+                own_duals, own_prices = duals.mean(axis=0), prices.mean(axis=0)
+            else:
+                own_duals, own_prices = duals[index] / weights[index], prices[index] / weights[index]
+            settlements.append(self._settled(own, Solution(solution.status, x[index], own_duals), own_prices, failed))
+        outcomes = [one.outcome for one in settlements]
+        outcome = _together(outcomes, weights, lead) if window.scenarios else outcomes[0]
+        outcome.choices = None if failed else window.choices(x, outcomes if window.scenarios else [outcome])
+        if window.span.plan and not outcome.conflicts:
+            outcome.ahead = ahead_of(window.layout, np.where(window.layout.integer, x[lead].round(), x[lead]))
+            outcome.scenarios = outcomes if window.scenarios else []
+        self.settlement = Settlement(outcome, settlements[lead].state)
+        return outcome
+
+    def _settled(self, problem: Problem, solution: Solution, prices: Array, failed: bool) -> Settlement:
+        """Even where the markets did not clear, what is carried out has whole integers."""
+        if failed:
+            problem.program = replace(problem.program, integer=problem.posed.integer)
+        settlement = settle(problem, solution, prices, not failed, self._freeze)
+        if failed and (solution.status != "optimal" or settlement.outcome.faults or settlement.outcome.conflicts):
+            return settle(problem, within_limits(problem, solution), prices, False, self._freeze)
+        return settlement
+
+
+def _together(outcomes: list[Outcome], weights: Array, lead: int) -> Outcome:
+    """The outcome of the `lead` scenario, with the weighted means and the findings of all."""
+
+    def each(name: str) -> Array:
+        return np.array([getattr(outcome, name) for outcome in outcomes])
+
+    return msgspec.structs.replace(
+        outcomes[lead],
+        **{name: float(each(name) @ weights) / len(weights) for name in ("objective", "excess", "turnover")},
+        dearest=float(each("dearest").max()),
+        faults=[fault for outcome in outcomes for fault in outcome.faults][:10],
+        totals=np.array([each("objective"), each("excess")]),
+    )

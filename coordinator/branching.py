@@ -18,6 +18,7 @@ from .decision import Decision
 Key = tuple[int, int]  # an owner (a host, or a scenario), and its number for the choice
 Fixed = dict[Key, int]
 
+WHOLE = 1e-4  # an integer this near a whole value is left to the end of a dive
 FIRST_NODES = 20  # of the whole tree, before neighbourhoods are tried
 NEIGHBOURHOODS = ((4, 6), (8, 16))  # steps that are freed at a time, and the nodes that each such search gets
 
@@ -40,6 +41,11 @@ class Node:
             for at in np.flatnonzero(own.doubt)
             if (owner, int(own.number[at])) not in self.fixed
         )
+        self.split = [one for one in self.conflicts if one[0] > WHOLE or one[1][1] >= 0]  # less integers that are whole
+
+    @property
+    def integers(self) -> bool:
+        return any(own is not None and (own.number < 0).any() for own in self.choices)
 
     def sides(self) -> Iterator[tuple[Key, int, int]]:
         """Each choice that the answer makes, with its side and its step."""
@@ -72,7 +78,8 @@ class Branching:
     def run(self, root: Node, tightened: Callable[[], Node]) -> None:
         """`tightened` poses the window in its tight form, and clears that with nothing fixed."""
         self.bound = self._noted(root).bound
-        self._dive(root, 1.0)  # where a conflict gains little or nothing, this is all that it takes
+        if not (root.integers and root.split):
+            self._dive(root, 1.0)  # where a conflict gains little or nothing, this is all that it takes
         if self._done():
             return
         root = self._noted(tightened())
@@ -108,7 +115,7 @@ class Branching:
     def _dive(self, node: Node, share: float) -> None:
         """Fix the surest `share` of the conflicts as they lean, and clear again, until none is left."""
         while node.conflicts and node.bound < self.cost and not self._done():
-            surest = node.conflicts[: math.ceil(share * len(node.conflicts))]
+            surest = node.split[: math.ceil(share * len(node.split))] or node.conflicts
             node = self._below(node, {key: side for _, key, side, _ in surest})
 
     def _grow(self, tree: Iterable[float], nodes: int | None) -> None:
@@ -123,6 +130,8 @@ class Branching:
         waiting: list[tuple[float, int, Node]] = []
         node: Node | None = root
         while node is not None:
+            if not node.split and node.bound < self._cutoff(gap):
+                self._dive(node, 1.0)
             if node.conflicts and node.bound < self._cutoff(gap):
                 key, side = self._most_telling(node)
                 children = [self._below(node, {key: way}) for way in (side, 1 - side)]
@@ -146,7 +155,7 @@ class Branching:
             less, more = np.mean(rises, axis=0)
             return False, float(less + 0.2 * more)
 
-        return max(node.conflicts, key=promise)[1:3]
+        return max(node.split or node.conflicts, key=promise)[1:3]
 
     def _improve(self, steps: int, nodes: int) -> None:
         """Keep the best answer's choices but for a few steps in a row, and search those. Go round until none gains."""

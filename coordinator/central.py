@@ -24,5 +24,5 @@ def decide_centrally(
     branch = Branch(outcomes, exchange.all_prices(np.zeros((0, span.steps)), outcomes))
     bound = min(solved.lower_bound, outcome.objective)
     return Decision(
-        [branch], not outcome.conflicts, outcome.objective, bound, ahead=solved.ahead, excess=outcome.excess
+        [branch], not outcome.conflicts, outcome.objective, bound, ahead=[solved.ahead], excess=outcome.excess
     )

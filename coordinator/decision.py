@@ -15,6 +15,10 @@ class Branch:
     scenario: str | None = None
     probability: float = 1.0
 
+    @property
+    def cost(self) -> float:
+        return float(sum(outcome.cost.sum() for outcome in self.outcomes))
+
 
 @dataclass(frozen=True)
 class Decision:
@@ -24,7 +28,7 @@ class Decision:
     lower_bound: float  # proven
     tables: dict[str, list[dict[str, object]]] = field(default_factory=dict)  # more rows for the run folder, by file
     figures: dict[str, object] = field(default_factory=dict)  # more keys for the summary
-    ahead: list[Detail] = field(default_factory=list)  # a plan's first-stage decisions
+    ahead: list[list[Detail]] = field(default_factory=list)  # a plan's first-stage decisions, by `Introduction`
     excess: float = 0.0  # as in `Outcome`, over all branches
     advice: str = ""  # what would close the gap, if one is left
 
@@ -37,3 +41,7 @@ class Decision:
     def size(self) -> float:
         """What a gap is a share of. Where costs and earnings cancel, the objective alone would be no measure."""
         return max(abs(self.objective), self.turnover / 100)
+
+    def scenario_rows(self) -> list[dict[str, object]]:
+        """For scenarios.csv."""
+        return [{"scenario": one.scenario, "probability": one.probability, "cost": one.cost} for one in self.branches]

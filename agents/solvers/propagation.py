@@ -33,6 +33,7 @@ class Propagation:
             np.minimum.at(new_upper, self.column, np.where(top < NEVER, top, np.inf))
             np.maximum.at(new_lower, self.column, np.where((bottom > -NEVER) & (self.twin < 0), bottom, -np.inf))
             new_upper[integer] = np.floor(new_upper[integer] + 1e-6)
+            new_lower[integer] = np.ceil(new_lower[integer] - 1e-6)
             new_upper = np.maximum(new_upper, lower)
             new_lower = np.minimum(new_lower, new_upper)
             if np.array_equal(new_lower, lower) and np.array_equal(new_upper, upper):

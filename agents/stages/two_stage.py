@@ -129,19 +129,19 @@ def side_by_side(programs: Sequence[Program]) -> Program:
         joined("linear"),
         joined("lower"),
         joined("upper"),
-        _diagonal([program.matrix for program in programs]),
+        diagonal([program.matrix for program in programs]),
         joined("low"),
         joined("high"),
         sum(program.constant for program in programs),
         None if programs[0].integer is None else joined("integer"),
-        Affine(_diagonal([one.matrix for one in cones]), np.concatenate([one.offset for one in cones]))
+        Affine(diagonal([one.matrix for one in cones]), np.concatenate([one.offset for one in cones]))
         if cones
         else None,
         joined("cone_sizes"),
     )
 
 
-def _diagonal(blocks: Sequence[sp.csr_array]) -> sp.csr_array:
+def diagonal(blocks: Sequence[sp.csr_array]) -> sp.csr_array:
     height, width = blocks[0].shape
     data = np.concatenate([block.data for block in blocks])
     indices = np.concatenate([block.indices + number * width for number, block in enumerate(blocks)])

@@ -1,11 +1,14 @@
 """first_stage.csv: what a plan decides ahead, written by one run and held by another (`--plan`)."""
 
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ...protocols.messages.window import Detail, Span
+from ...coordinator.decision import Decision
+from ...protocols.messages.window import Detail, Introduction, Span
+from ...protocols.risk import Odds
 from ...results.result import Result
 from ...scenarios.case.job import Job
 
@@ -13,19 +16,30 @@ TABLE = "first_stage"
 COLUMNS = ["time", "agent", "device", "decision", "value"]
 
 
-def devices_of(job: Job) -> list[tuple[str, str]]:
-    """In the order of a host that owns them all."""
-    return [(agent, device) for agent, devices in job.agents.items() for device in devices]
-
-
-def first_stage_rows(job: Job, span: Span, ahead: list[Detail]) -> list[dict[str, Any]]:
-    names = devices_of(job)
-    return [
+def with_plan_tables(
+    decision: Decision, job: Job, span: Span, introductions: Sequence[Introduction], odds: Odds | None
+) -> Decision:
+    """The decision with what a plan adds to the run folder: its first stage, and its scenarios' costs."""
+    if not span.plan:
+        return decision
+    ahead = list(zip(map(_devices, introductions), decision.ahead, strict=False))
+    rows: list[dict[str, object]] = [
         dict(zip(COLUMNS, (edge.isoformat(), *names[device], int(one.name), float(value) + 0.0), strict=True))
-        for step, edge in enumerate(job.edges[span.start : span.start + span.steps] if ahead else ())
-        for one in ahead
+        for step, edge in enumerate(job.edges[span.start : span.start + span.steps] if any(decision.ahead) else ())
+        for names, own in ahead
+        for one in own
         for device, value in zip(one.devices, one.values[:, step], strict=True)
     ]
+    tables, figures = decision.tables | {TABLE: rows}, decision.figures
+    if odds is not None:
+        tables["scenarios"] = decision.scenario_rows()
+        if job.case.uncertainty and job.case.uncertainty.risk:
+            figures = figures | {"cvar": odds.cvar(np.array([branch.cost for branch in decision.branches]))}
+    return replace(decision, tables=tables, figures=figures)
+
+
+def _devices(hello: Introduction) -> list[tuple[str, str]]:
+    return [(hello.agents[agent], device) for agent, device in zip(hello.device_agent, hello.devices, strict=True)]
 
 
 class DayAhead:
@@ -38,16 +52,31 @@ class DayAhead:
         values = by_time.reindex(steps.tz_convert(by_time.index.tz)).to_numpy(float)
         if not (known := np.isfinite(values).all(axis=1)).all():
             raise self._error(f"has no decision for {steps[known.argmin()].isoformat()}")
-        positions = {name: position for position, name in enumerate(devices_of(job))}
-        self.held: list[Detail] = []
-        for (agent, device, decision), row in zip(by_time.columns, values.T, strict=True):
-            if (agent, device) not in positions:
-                raise self._error(f"holds decisions of {agent}.{device}, which {job.source.name} does not have")
-            self.held.append(Detail(str(decision), np.array([positions[agent, device]]), row[None]))
+        self.decisions = dict(zip(by_time.columns, values.T, strict=True))
+        self._check(lambda agent, device: agent in job.held or device in job.agents.get(agent, ()))
+        self.held: list[list[Detail]] = []
 
-    def over(self, span: Span) -> list[Detail]:
+    def deal(self, introductions: Sequence[Introduction]) -> None:
+        """Find each decision's host. Only now are the devices of a site known."""
+        places = {
+            name: (host, position)
+            for host, hello in enumerate(introductions)
+            for position, name in enumerate(_devices(hello))
+        }
+        self._check(lambda agent, device: (agent, device) in places)
+        self.held = [[] for _ in introductions]
+        for (agent, device, decision), row in self.decisions.items():
+            host, position = places[agent, device]
+            self.held[host].append(Detail(str(decision), np.array([position]), row[None]))
+
+    def over(self, span: Span, host: int = 0) -> list[Detail]:
         steps = slice(span.start, span.start + span.steps)
-        return [Detail(one.name, one.devices, one.values[:, steps]) for one in self.held]
+        return [Detail(one.name, one.devices, one.values[:, steps]) for one in self.held[host]]
+
+    def _check(self, exists: Callable[[str, str], bool]) -> None:
+        for agent, device, _ in self.decisions:
+            if not exists(agent, device):
+                raise self._error(f"holds decisions of {agent}.{device}, which {self.job.source.name} does not have")
 
     def _read(self) -> pd.DataFrame:
         job = self.job
@@ -64,8 +93,7 @@ class DayAhead:
         except (KeyError, ValueError) as error:
             raise self._error(f"has a {TABLE}.csv that cannot be read: {error}") from None
         raise self._error(
-            "has no first-stage decisions: they come from a run with --horizon all by benders, extensive or central, "
-            "of a case with `commit` or `ahead`"
+            "has no first-stage decisions: they come from a run with --horizon all, of a case with `commit` or `ahead`"
         )
 
     def _error(self, cause: str) -> Exception:

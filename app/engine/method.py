@@ -14,6 +14,7 @@ from ...protocols.transports.transport import ActorSpec, Transport
 from ...scenarios.case.job import Job
 
 QUICKEST_FIRST = ("newton", "admm", "fista", "benders")  # what `auto` tries
+PLANNING = ("integers", "scenarios", "a method that holds a plan")  # of `Job.needs`
 
 
 class Method(ABC):
@@ -78,7 +79,9 @@ def choose_method(job: Job) -> Method:
         raise job.option_error("method", f"unknown method {name!r}; {suggestion(name, ['auto', *methods])}")
     if name != "auto" and methods[name].objection() is None:
         return methods[name]
-    ranked = [methods[name] for name in dict.fromkeys((*QUICKEST_FIRST, *methods)) if name in methods]
+    # For these `benders` closes the gap, and it objects where a site keeps its devices to itself.
+    first = ("benders",) if job.needs.keys() & PLANNING and not job.held else ()
+    ranked = [methods[name] for name in dict.fromkeys((*first, *QUICKEST_FIRST, *methods)) if name in methods]
     able = next((method for method in ranked if method.objection() is None), None)
     if name == "auto" and able:
         return able

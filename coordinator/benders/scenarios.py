@@ -41,7 +41,7 @@ class Panel:
             if not (conflicts := any(outcome.conflicts for outcome in outcomes)):
                 break
         decision = self._decision(window, outcomes, self._objective(outcomes), reply.lower_bound)
-        return replace(decision, converged=not conflicts, ahead=reply.ahead)
+        return replace(decision, converged=not conflicts, ahead=[reply.ahead])
 
     def by_benders(self, before: Sequence[Message], window: OpenScenarios, search: Callable[[], Search]) -> Decision:
         """Cuts let each either/or run both ways. Where that matters, each node of a `Branching` is a search."""
@@ -96,7 +96,7 @@ class Panel:
         if len(outcomes) < len(followed):
             return None, followed
         decision = self._decision(window, outcomes, self._objective(outcomes) if every else found.upper, found.lower)
-        return replace(decision, ahead=replies[0].ahead), followed
+        return replace(decision, ahead=[replies[0].ahead]), followed
 
     def _objective(self, outcomes: Sequence[Outcome]) -> float:
         return self.odds.objective(np.array([outcome.objective for outcome in outcomes]))
@@ -111,13 +111,9 @@ class Panel:
             return Decision([branch(outcomes[0])], True, objective, min(lower, objective), excess=outcomes[0].excess)
         branches = list(map(branch, outcomes, self.names, self.odds.probabilities.tolist()))
         costs = np.array([outcome.cost.sum() for outcome in outcomes])
-        rows: list[dict[str, object]] = [
-            {"scenario": one.scenario, "probability": one.probability, "cost": cost}
-            for one, cost in zip(branches, costs.tolist(), strict=True)
-        ]
         objective = self.odds.objective(costs - [outcome.excess for outcome in outcomes])
         excess = self.odds.objective(costs) - objective
-        return Decision(branches, True, objective, min(lower, objective), {"scenarios": rows}, excess=excess)
+        return Decision(branches, True, objective, min(lower, objective), excess=excess)
 
 
 def _tight(window: OpenScenarios) -> OpenScenarios:

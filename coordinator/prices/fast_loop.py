@@ -18,11 +18,15 @@ MARGIN = 0.9  # leaves room for the tidying of answers between the last round an
 STRICTEST = 1e-3
 FREE = 1e-7  # of the typical price: energy this cheap is free, and its cost has no relative error to speak of
 PLAN_SEARCH, ROLLING_SEARCH = 0.4, 0.04  # shares of the rounds allowed, after which a search keeps its best answer
-LONGER = "a higher --max-rounds lets the search for either/or choices go on, and --method central is exact"
+WHOLE_SEARCH = 0.005  # the same where there are integers, whose gap a search seldom closes
+LONGER = "a higher --max-rounds lets the search for on/off and either/or choices go on, and --method central is exact"
+FINER = "a lower --tolerance would close it"
 
 
 class FastLoop:
     """Stops on imbalance and optimality together, never on a small change of price."""
+
+    copies = 1  # how many times the exchange has each market
 
     def __init__(
         self,
@@ -41,16 +45,21 @@ class FastLoop:
         self.greeting = 1  # the round of introductions counts toward the first step
 
     def decide(self, span: Span, curve: ValueCurve | None) -> Decision:
-        self.exchange.open(span, curve)
+        self._open(span, curve)
         self.first_round, self.greeting = self.traffic.rounds - self.greeting, 0
         self.last_round, self.rule.hurried = self.first_round + self.max_rounds, False
         self.prices, self.start = shifted(self.prices, span.start - self.start, span.steps), span.start
         root, decision = self._clear({}, math.inf)
+        assert decision is not None
         return self._search(root, span, curve) if root.conflicts else decision
+
+    def _open(self, span: Span, curve: ValueCurve | None) -> None:
+        self.exchange.open(span, curve)
 
     def _search(self, root: Node, span: Span, curve: ValueCurve | None) -> Decision:
         exchange, proofs = self.exchange, list[InfeasibleError]()
-        budget = self.first_round + self.max_rounds * (PLAN_SEARCH if span.plan else ROLLING_SEARCH)
+        share = WHOLE_SEARCH if root.integers else PLAN_SEARCH if span.plan else ROLLING_SEARCH
+        budget = self.first_round + self.max_rounds * share
         patience, end = max(10 * (self.traffic.rounds - self.first_round), 400), self.last_round
 
         def clear(fixed: Fixed) -> Node:
@@ -65,12 +74,12 @@ class FastLoop:
                 return Node(fixed, -math.inf)
 
         def tightened() -> Node:
-            exchange.open(reformed(span, tight=True), curve)
+            self._open(reformed(span, tight=True), curve)
             exchange.narrow()
             self.rule.forget()
             if (node := clear({})).bound > -math.inf:
                 return node
-            exchange.open(span, curve)  # the rule cannot clear that form
+            self._open(span, curve)  # the rule cannot clear that form
             return root
 
         self.rule.hurried = True
@@ -85,10 +94,10 @@ class FastLoop:
             return replace(search.best.answer, lower_bound=min(search.bound, search.cost), advice=LONGER)
         if search.bound == math.inf:
             raise max(proofs, key=lambda proof: proof.shortfalls[0].step)
-        raise UnsolvedError(f"no dispatch was found in which nothing runs both ways at once; {LONGER}")
+        raise UnsolvedError(f"no dispatch was found with every unit on or off, and nothing running both ways; {LONGER}")
 
-    def _clear(self, fixed: Fixed, to_beat: float) -> tuple[Node, Decision]:
-        """One run of the rule, and what comes of it."""
+    def _clear(self, fixed: Fixed, to_beat: float) -> tuple[Node, Decision | None]:
+        """One run of the rule, and what comes of it. In a search, nothing comes of one that fails."""
         rounds = self.rule.rounds(self.prices)  # kept open, for the rule to go on to its least prices
         try:
             iterate, outcomes, converged = self._settled(rounds)
@@ -97,6 +106,8 @@ class FastLoop:
             raise
         if not converged:
             self.rule.forget()
+            if self.rule.hurried:
+                return Node(fixed, -math.inf), None
             failed = self._decision(iterate, self.exchange.settle(iterate.prices, failed=True))
             return Node(fixed, -math.inf), replace(failed, converged=False, lower_bound=-math.inf)
         self.prices, decision = iterate.prices, self._decision(iterate, outcomes)
@@ -109,12 +120,16 @@ class FastLoop:
         ), decision
 
     def _decision(self, iterate: Iterate, outcomes: list[Outcome]) -> Decision:
-        """The bound is the dual function at these prices, less what the answers may be off their optimum."""
         objective, excess = sum(one.objective for one in outcomes), sum(one.excess for one in outcomes)
-        dual = objective + float(np.vdot(iterate.prices, iterate.imbalance)) * self.hours
-        bound = min(dual - min(iterate.error / self.rule.caution, 1) * sum(one.turnover for one in outcomes), objective)
         branch = Branch(outcomes, self.exchange.all_prices(iterate.prices, outcomes))
-        return Decision([branch], True, objective, bound, excess=excess, advice="a lower --tolerance would close it")
+        bound, ahead = min(self._bound(iterate, outcomes), objective), [one.ahead for one in outcomes]
+        return Decision([branch], True, objective, bound, ahead=ahead, excess=excess, advice=FINER)
+
+    def _bound(self, iterate: Iterate, outcomes: list[Outcome]) -> float:
+        """The dual function at these prices, less what the answers may be off their optimum."""
+        paid = float(np.vdot(iterate.prices, iterate.imbalance)) * self.hours / self.copies
+        allowance = min(iterate.error / self.rule.caution, 1) * sum(one.turnover for one in outcomes)
+        return sum(one.objective for one in outcomes) + paid - allowance
 
     def _with_least_prices(self, cleared: Iterate, decision: Decision) -> Decision:
         for iterate in self.rule.least_prices(cleared) if not self._spent(1) else ():
@@ -138,7 +153,7 @@ class FastLoop:
             if not converged:
                 return iterate, [], False
             outcomes = exchange.settle(iterate.prices)
-            cost = abs(sum(float(outcome.cost.sum()) for outcome in outcomes))
+            cost = abs(sum(float(outcome.cost.sum()) for outcome in outcomes)) * self.copies
             turnover = float(np.abs(iterate.prices * iterate.taken)[:, : exchange.span.carry].sum()) * self.hours
             free = turnover <= FREE * exchange.price * iterate.taken[:, : exchange.span.carry].sum() * self.hours
             self.strictness = 1.0 if free else max(min(1.0, 3 * cost / turnover), STRICTEST)
@@ -160,6 +175,10 @@ class FastLoop:
         assert iterate is not None
         watch.last_look(iterate)
         return iterate, False
+
+    def _hurried(self) -> bool:
+        """Whether another clearing might not fit in the rounds that are left."""
+        return self._spent(60)
 
     def _spent(self, more: int = 0) -> bool:
         """The last round allowed is kept for the settlement, and `more` before it."""

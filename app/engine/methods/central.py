@@ -1,8 +1,5 @@
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property, partial
-
-import numpy as np
 
 from ....agents.host import Host
 from ....agents.stages.futures import Futures
@@ -17,8 +14,8 @@ from ....protocols.messages.window import Carry, Hello, Introduction, Span, Valu
 from ....protocols.transports.transport import ActorSpec, Transport
 from ....protocols.wire import Message
 from ....scenarios.uncertainty.futures import futures_of
-from ..day_ahead import TABLE, DayAhead, first_stage_rows
-from ..method import Method
+from ..day_ahead import DayAhead, with_plan_tables
+from ..method import PLANNING, Method
 
 
 class Central(Method):
@@ -29,7 +26,7 @@ class Central(Method):
         return ["central", "extensive"]
 
     def serves(self) -> list[str]:
-        return ["cones", "integers", "scenarios", "a method that holds a plan"]
+        return ["cones", *PLANNING]
 
     @cached_property
     def futures(self) -> Futures | None:
@@ -54,7 +51,9 @@ class Central(Method):
             self.panel = Panel(
                 transport, self.futures.names, self.futures.odds, len(self.job.markets), self.job.options.gap
             )
-        introductions = self._ask_all(transport, Hello(span))
+        self.introductions = introductions = self._ask_all(transport, Hello(span))
+        if self.day_ahead:
+            self.day_ahead.deal(introductions)
         self.exchange = Exchange(transport, introductions, list(self.job.markets))
         return introductions
 
@@ -85,12 +84,7 @@ class Central(Method):
             decision = decide_centrally(self.exchange, span, curve, self.job.options.gap, held)
         else:
             decision = self.over_scenarios(OpenScenarios(span, curve, held, []))
-        figures: dict[str, object] = {}
-        if self.futures is not None and span.plan and self.job.case.uncertainty and self.job.case.uncertainty.risk:
-            costs = np.array([branch.outcomes[0].cost.sum() for branch in decision.branches])
-            figures["cvar"] = self.futures.odds.cvar(costs)
-        tables = decision.tables | {TABLE: first_stage_rows(self.job, span, decision.ahead)}
-        return replace(decision, tables=tables, figures=figures)
+        return with_plan_tables(decision, self.job, span, self.introductions, self.futures and self.futures.odds)
 
     def over_scenarios(self, window: OpenScenarios) -> Decision:
         return self.panel.in_one_solve(self.carried, window)

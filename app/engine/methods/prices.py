@@ -1,4 +1,4 @@
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from copy import copy
 from dataclasses import replace
 
@@ -6,10 +6,17 @@ from ....coordinator.decision import Decision
 from ....coordinator.prices import rules  # noqa: F401  (registers them)
 from ....coordinator.prices.fast_loop import FastLoop
 from ....coordinator.prices.price_rule import Iterate, PriceRule
+from ....coordinator.prices.scenario_loop import ScenarioExchange, ScenarioLoop
+from ....protocols.messages.measurements import Measure
+from ....protocols.messages.scenarios import Hold
 from ....protocols.messages.window import Introduction, Span, ValueCurve
 from ....protocols.transports.transport import ActorSpec, Transport
-from ..method import Method
+from ....scenarios.uncertainty.futures import futures_of
+from ..day_ahead import DayAhead, with_plan_tables
+from ..method import PLANNING, Method
 from ..placement import place_agents
+
+PLANNERS = ("newton", "admm")  # the rules that clear a window quickly enough to do so many times
 
 
 class Prices(Method):
@@ -20,31 +27,52 @@ class Prices(Method):
         return PriceRule.kinds
 
     def serves(self) -> Iterable[str]:
-        return {*PriceRule.kinds[self.name].serves, "sites"}
+        return {*PriceRule.kinds[self.name].serves, "sites", *(PLANNING if self.name in PLANNERS else ())}
 
     def specs(self) -> list[ActorSpec]:
-        return place_agents(self.job, self.name, PriceRule.kinds[self.name].serves)
+        self.day_ahead = DayAhead(self.job) if self.job.options.plan else None
+        self.futures = futures_of(self.job, list(self.job.series)) if "scenarios" in self.job.needs else None
+        return place_agents(self.job, self.name, sorted(self.serves()))
 
     def meet(self, transport: Transport, span: Span) -> list[Introduction]:
-        introductions = super().meet(transport, span)
+        self.introductions = introductions = super().meet(transport, span)
+        if self.day_ahead:
+            self.day_ahead.deal(introductions)
+        self.trading = self.exchange  # the one that rounds go through
+        if self.futures:
+            self.trading = ScenarioExchange(self.exchange, introductions, self.futures.names, self.futures.odds)
         self.loop, self.step = self._new_loop(), -1
         return introductions
+
+    def start_from(self, states: Sequence[bytes | None]) -> None:
+        self.trading.start_from(states)
+
+    def carry_out(self, decision: Decision) -> None:
+        self.trading.carry_out(decision.branches[0].outcomes)
+
+    def measure(self, messages: Sequence[Measure]) -> list[Introduction]:
+        return self.trading.ask(messages.__getitem__)
 
     def decide(self, span: Span, curve: ValueCurve | None, level: float | None = None) -> Decision:
         if span.start != self.step:  # a window may be decided several times
             self.step, self.rounds, self.before = span.start, 0, copy(self.exchange.transport.traffic)
             self.iterates: list[dict[str, object]] = []
-        usual = self.exchange.price
+        if day_ahead := self.day_ahead:
+            self.trading.post(lambda host: Hold(day_ahead.over(span, host)))
+        usual = self.trading.price
         try:
-            self.exchange.price = level or usual
+            self.trading.price = level or usual
             decision = (self.loop if level is None else self._new_loop()).decide(span, curve)
         finally:
-            self.exchange.price = usual
-        return replace(decision, tables={"iterates": self.iterates}) if self.job.options.iterates else decision
+            self.trading.price = usual
+        if self.job.options.iterates:
+            decision = replace(decision, tables={"iterates": self.iterates})
+        return with_plan_tables(decision, self.job, span, self.introductions, self.futures and self.futures.odds)
 
     def _new_loop(self) -> FastLoop:
-        rule, options = PriceRule.kinds[self.name](self.exchange), self.job.options
-        return FastLoop(rule, self.job.hours, options.tolerance, options.max_rounds, options.gap, self._observe)
+        rule, options = PriceRule.kinds[self.name](self.trading), self.job.options
+        kind = ScenarioLoop if self.futures else FastLoop
+        return kind(rule, self.job.hours, options.tolerance, options.max_rounds, options.gap, self._observe)
 
     def _observe(self, iterate: Iterate) -> None:
         self.rounds += 1
@@ -55,7 +83,7 @@ class Prices(Method):
 
     def _record(self, iterate: Iterate) -> None:
         """A row for each shared market and each step of the window. `bytes` is the whole round's, in every row."""
-        exchange, traffic = self.exchange, self.exchange.transport.traffic
+        exchange, traffic = self.trading, self.exchange.transport.traffic
         spent, self.before = traffic.bytes - self.before.bytes, copy(traffic)
         for market, prices, gaps in zip(exchange.markets, iterate.prices, iterate.imbalance, strict=True):
             head = {"round": self.rounds, "market": exchange.names[market]}

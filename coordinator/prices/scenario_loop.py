@@ -1,0 +1,149 @@
+"""The fast loop over scenarios: a market for each scenario and step, cleared by any rule as if they were one park.
+
+With risk, the objective is the largest of Σ share · cost over the shares that `Odds` allows. So a clearing at any
+such shares gives a lower bound, and its costs give an upper one. The loop moves the shares until the two meet.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import msgspec
+import numpy as np
+
+from ...protocols.errors import InfeasibleError
+from ...protocols.messages.scenarios import Weigh, by_scenario, in_scenario
+from ...protocols.messages.window import Introduction, Outcome, Span, ValueCurve
+from ...protocols.risk import Odds
+from ...protocols.wire import Array
+from ..branching import Fixed, Node
+from ..decision import Branch, Decision
+from ..exchange import Exchange
+from .fast_loop import FINER, FastLoop
+from .price_rule import Iterate
+
+LIGHTEST = 1e-5  # of the mean weight: a scenario with none would have no prices
+UNLIKELY = 1e-2  # a scenario lighter than this is lost in the tolerance of the others
+MOST_WEIGHINGS = 20
+AIM = 0.1  # of the gap that is allowed: what the weights may leave
+LONGER = "the weights of the scenarios in the CVaR did not settle; --method extensive is exact"
+
+
+class ScenarioExchange(Exchange):
+    """The markets of a `plain` exchange, once for each scenario."""
+
+    def __init__(
+        self, plain: Exchange, introductions: Sequence[Introduction], names: Sequence[str], odds: Odds
+    ) -> None:
+        self.plain, self.scenarios, self.odds = plain, names, odds
+        starts = len(plain.names) * np.arange(len(names))[:, None]
+
+        def repeated(hello: Introduction) -> Introduction:
+            markets = {name: (starts + getattr(hello, name)).ravel() for name in ("markets", "port_market")}
+            sizes = {name: np.tile(getattr(hello, name), len(names)) for name in ("demand", "sizes")}
+            return msgspec.structs.replace(hello, **markets, **sizes)
+
+        markets = [in_scenario(market, scenario) for scenario in names for market in plain.names]
+        super().__init__(plain.transport, [repeated(hello) for hello in introductions], markets)
+
+    def note_trade(self, taken: Array) -> None:
+        super().note_trade(taken)
+        self.plain.sizes[:] = self.sizes.reshape(len(self.scenarios), -1).max(axis=0)
+
+
+class ScenarioLoop(FastLoop):
+    exchange: ScenarioExchange
+
+    def decide(self, span: Span, curve: ValueCurve | None) -> Decision:
+        self.odds, self.copies = self.exchange.odds, len(self.exchange.scenarios)
+        self.shares = self.odds.probabilities * (1 + self.odds.weight)
+        try:
+            return super().decide(span, curve)
+        except InfeasibleError as error:
+            raise by_scenario(error, self.exchange.scenarios, span.start + (not span.plan)) from None
+
+    def _open(self, span: Span, curve: ValueCurve | None) -> None:
+        super()._open(span, curve)
+        self._weigh(self.shares)
+
+    def _weigh(self, shares: Array, blend: Array | None = None) -> None:
+        weights = np.maximum(shares / shares.mean(), LIGHTEST)
+        growth = weights / getattr(self, "weights", 1.0)
+        self.weights, self.prices = weights, self.prices * growth.repeat(len(self.prices) // self.copies)[:, None]
+        self.exchange.post(lambda _: Weigh(weights, blend))
+
+    def _clear(self, fixed: Fixed, to_beat: float) -> tuple[Node, Decision | None]:
+        """Only the root and the answers are worth more than one clearing."""
+        node, decision = super()._clear(fixed, to_beat)
+        if decision is None or not decision.converged or node.bound >= to_beat or (fixed and node.conflicts):
+            return node, decision
+        blend, bound = np.ones(1), node.bound
+        if self.odds.weight:
+            node, decision, blend, bound = self._weighed(node, decision, to_beat)
+        light = self.exchange.span.plan and self.weights.min() < UNLIKELY and not node.conflicts
+        if blend.max() < 1 or (light and decision.objective < to_beat):
+            node, decision = self._held(blend, light, node, decision)
+        self._weigh(self.shares)
+        decision = replace(decision, lower_bound=min(bound, decision.objective))
+        return Node(fixed, decision.lower_bound, node.choices, node.answer and decision), decision
+
+    def _weighed(self, node: Node, decision: Decision, to_beat: float) -> tuple[Node, Decision, Array, float]:
+        """Cutting planes on the shares: the best clearing, the blend of all that is best, and the highest bound."""
+        costs, bound, best, surest = [self.costs], node.bound, 0, self.shares
+        while True:
+            shares, blend, mixed = self.odds.saddle(np.array(costs))
+            near = AIM * self.gap * decision.size * (1 if node.answer else 3)
+            if decision.objective - max(bound, mixed - near) <= near:
+                blend = np.eye(len(costs))[best]
+            if min(mixed, to_beat) - bound <= near or len(costs) >= MOST_WEIGHINGS or self._hurried():
+                break
+            # Alone, the planes' own optimum jumps from corner to corner.
+            self.shares = shares if len(costs) < 3 or len(costs) % 3 == 0 else (shares + surest) / 2
+            self._weigh(self.shares)
+            later, found = super()._clear(node.fixed, decision.objective)
+            if found is None or not found.converged:
+                blend = np.eye(len(costs) + 1)[best]
+                break
+            costs.append(self.costs)
+            if later.bound > bound:
+                bound, surest = later.bound, self.shares
+            if found.objective < decision.objective and (later.answer or not node.answer):
+                node, decision, best = later, replace(found, advice=LONGER), len(costs) - 1
+        self.shares = surest
+        return node, decision, blend, bound
+
+    def _held(self, blend: Array, evenly: bool, node: Node, decision: Decision) -> tuple[Node, Decision]:
+        """Clear once more with the first stage held. The scenarios are then apart, so they can weigh `evenly`."""
+        self._weigh(np.ones(self.copies) if evenly else self.shares, blend)
+        try:
+            later, found = super()._clear(node.fixed, math.inf)
+        except InfeasibleError:  # by rounding, since a blend of answers is one
+            found = None
+        if found is None or not found.converged or (node.answer and not later.answer):
+            return node, decision
+        no_worse = found.objective <= decision.objective + self.tolerance * decision.size
+        return (later, replace(found, advice=decision.advice)) if no_worse else (node, decision)
+
+    def _decision(self, iterate: Iterate, outcomes: list[Outcome]) -> Decision:
+        exchange, odds, plain = self.exchange, self.odds, self.exchange.plain
+        self.costs, excess = np.sum([one.totals for one in outcomes], axis=0)
+        objective, prices = odds.objective(self.costs), iterate.prices.reshape(self.copies, -1, exchange.span.steps)
+        # What `LIGHTEST` adds to the weights is no part of the objective.
+        added = self.shares @ self.costs - (1 + odds.weight) * sum(one.objective for one in outcomes)
+        bound = min((1 + odds.weight) * self._bound(iterate, outcomes) + added, objective)
+        branches = [Branch(outcomes, plain.all_prices(prices.mean(axis=0), outcomes))]
+        if all(one.scenarios for one in outcomes):
+            each = zip(
+                zip(*(one.scenarios for one in outcomes), strict=True),
+                prices / self.weights[:, None, None],
+                strict=True,
+            )
+            branches = [
+                Branch(list(own), plain.all_prices(paid, own), name, probability)
+                for (own, paid), name, probability in zip(
+                    each, exchange.scenarios, odds.probabilities.tolist(), strict=True
+                )
+            ]
+        excess = odds.objective(self.costs + excess) - objective
+        ahead = [one.ahead for one in outcomes]
+        return Decision(branches, True, objective, bound, ahead=ahead, excess=excess, advice=FINER)
