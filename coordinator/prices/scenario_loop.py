@@ -46,6 +46,10 @@ class ScenarioExchange(Exchange):
         markets = [in_scenario(market, scenario) for scenario in names for market in plain.names]
         super().__init__(plain.transport, [repeated(hello) for hello in introductions], markets)
 
+    def open(self, span: Span, curve: ValueCurve | None) -> None:
+        super().open(span, curve)
+        self.plain.span = span
+
     def note_trade(self, taken: Array) -> None:
         super().note_trade(taken)
         self.plain.sizes[:] = self.sizes.reshape(len(self.scenarios), -1).max(axis=0)
@@ -53,6 +57,7 @@ class ScenarioExchange(Exchange):
 
 class ScenarioLoop(FastLoop):
     exchange: ScenarioExchange
+    weights: Array = np.ones(1)  # that the latest prices carry
 
     def decide(self, span: Span, curve: ValueCurve | None) -> Decision:
         self.odds, self.copies = self.exchange.odds, len(self.exchange.scenarios)
@@ -64,16 +69,19 @@ class ScenarioLoop(FastLoop):
 
     def _open(self, span: Span, curve: ValueCurve | None) -> None:
         super()._open(span, curve)
-        self._weigh(self.shares)
+        self.told: Array | None = None  # the shares that the owners go by, unless they hold a blend
 
     def _weigh(self, shares: Array, blend: Array | None = None) -> None:
         weights = np.maximum(shares / shares.mean(), LIGHTEST)
-        growth = weights / getattr(self, "weights", 1.0)
+        growth = weights / self.weights
         self.weights, self.prices = weights, self.prices * growth.repeat(len(self.prices) // self.copies)[:, None]
+        self.told = shares if blend is None else None
         self.exchange.post(lambda _: Weigh(weights, blend))
 
     def _clear(self, fixed: Fixed, to_beat: float) -> tuple[Node, Decision | None]:
         """Only the root and the answers are worth more than one clearing."""
+        if self.told is not self.shares:
+            self._weigh(self.shares)
         node, decision = super()._clear(fixed, to_beat)
         if decision is None or not decision.converged or node.bound >= to_beat or (fixed and node.conflicts):
             return node, decision
@@ -83,7 +91,6 @@ class ScenarioLoop(FastLoop):
         light = self.exchange.span.plan and self.weights.min() < UNLIKELY and not node.conflicts
         if blend.max() < 1 or (light and decision.objective < to_beat):
             node, decision = self._held(blend, light, node, decision)
-        self._weigh(self.shares)
         decision = replace(decision, lower_bound=min(bound, decision.objective))
         return Node(fixed, decision.lower_bound, node.choices, node.answer and decision), decision
 
