@@ -103,11 +103,11 @@ def test_the_run_folder_is_that_of_benders_and_either_holds_the_others_plan(tmp_
 
 
 def test_bytes_grow_no_faster_than_the_scenarios():
-    few, many = (committed_park(0, hubs=2, steps=6, commit=False, scenarios=count) for count in (4, 24))
+    few, many = (committed_park(0, hubs=2, steps=6, commit=False, scenarios=count) for count in (10, 30))
     best = run(many, method="extensive").summary["objective"]
     few, many = (run(case, method="newton").summary for case in (few, many))
     assert many["objective"] == approx(best, rel=1e-4)
-    assert many["bytes"] / many["rounds"]["total"] <= 1.1 * 6 * few["bytes"] / few["rounds"]["total"]
+    assert many["bytes"] / many["rounds"]["total"] <= 1.1 * 3 * few["bytes"] / few["rounds"]["total"]
 
 
 @pytest.mark.parametrize("seed", [0, 3, 6])
