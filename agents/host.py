@@ -105,10 +105,9 @@ class Host:
         return self.settlement.outcome
 
     def _measure(self, message: Measure) -> Introduction:
-        fleet, start = self.fleet, message.span.start
+        fleet = self.fleet
         self._carry_out(message.span)
-        for name, values in message.series.items():
-            fleet.table[fleet.series_rows[name], start : start + len(values)] = values
+        fleet.sight.measure(message.span.start, message.series, message.past)
         levels = {(agent, name): level for agent, name, level in message.levels}
         labels = [(fleet.agents[owner], name) for owner, name in zip(fleet.owner, fleet.names, strict=True)]
         for group, own in zip(fleet.groups, self.state, strict=True):

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ...protocols.messages.window import Span, ValueCurve
 from ...protocols.wire import Array
 from ..modelling.device import Device, field_kinds
 from ..modelling.window import Values
+from .forecasts import Forecast, Sight
 from .layout import Group, Layout
 from .problem import Problem
 from .template import Template
@@ -29,6 +30,7 @@ class Holdings:
     markets: Mapping[str, int]  # each market's position in the case
     shared: frozenset[str]  # markets cleared by prices; the others are balanced here
     hours: float
+    forecasts: Mapping[str, Forecast] = field(default_factory=dict)  # of those series that have one
 
 
 class Fleet:
@@ -40,6 +42,7 @@ class Fleet:
         self.owner = np.repeat(np.arange(len(self.agents)), [len(devices) for devices in holdings.agents.values()])
         self.series_rows = {name: row for row, name in enumerate(holdings.series)}
         self.table = np.array(list(holdings.series.values()), float)  # a row a series
+        self.sight = Sight(self.table, self.series_rows, holdings.forecasts)  # decisions read the table through it
         everything = [device for devices in holdings.agents.values() for device in devices.values()]
         members: dict[tuple[object, ...], list[int]] = {}
         for position, device in enumerate(everything):
@@ -60,7 +63,7 @@ class Fleet:
         self, span: Span, state: State, curve: ValueCurve | None = None, series: Array | None = None
     ) -> Problem:
         """The problem over a window. `series` stands in for the window's columns of `table`."""
-        known = self._values(span, state, self.table[..., span.start : span.start + span.steps])
+        known = self._values(span, state, self.sight.columns(span, span.start, span.steps))
         # Every scenario must have the same variant, so it is chosen on the series as the case has them.
         variants = tuple(type(own.devices[0]).variant(own) for own in known)
         layout = self._layout(span.steps, 1 if curve is None else curve.high.shape[1], variants, span.form.tight)
@@ -74,7 +77,7 @@ class Fleet:
             start, steps = span.start + span.steps, min(steps, span.remaining - span.steps)
             if not (steps and span.foresight and any(len(rows) for _, _, rows in group.quantities.values())):
                 return None
-            return self._own_values(group, Span(start, steps, 1, steps), {}, self.table[:, start : start + steps])
+            return self._own_values(group, Span(start, steps, 1, steps), {}, self.sight.columns(span, start, steps))
 
         arrays = dict(state)
         for name, (constants, varying, rows) in group.quantities.items():

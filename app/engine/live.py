@@ -82,7 +82,11 @@ class Live:
             )
         roster, tally = park.roster, self._session.recorder.tally
         measured = checked(
-            park.job, roster, park.step, *({} if given is None else dict(given) for given in (series, levels))
+            park.job,
+            roster,
+            park.step,
+            park.forecasts.series,
+            *({} if given is None else dict(given) for given in (series, levels)),
         )
         before = tally.gap_warning
         (record,) = self._session.advance(measured).records

@@ -14,12 +14,13 @@ from ...protocols.messages.window import Introduction, Span
 from ...protocols.wire import Array
 from ...results.record import Roster
 from ...scenarios.case.job import Job
+from ...scenarios.series.derived import following
 from .actors import Actors
 
 
 @dataclass(frozen=True)
 class Measured:
-    series: dict[str, Array] = field(default_factory=dict)  # from this step on, by the names that devices use
+    series: dict[str, Array] = field(default_factory=dict)  # from this step on
     levels: dict[tuple[str, str], float] = field(default_factory=dict)  # by agent and store
 
     def __bool__(self) -> bool:
@@ -32,37 +33,53 @@ class Measured:
             series[name] = np.concatenate([values, series.get(name, values)[len(values) :]])
         return Measured(series, self.levels)
 
-    def message(self, job: Job, agents: Sequence[str], span: Span) -> Measure:
+    def message(self, job: Job, agents: Sequence[str], span: Span, past: Mapping[str, Array]) -> Measure:
         """The part that concerns some agents."""
         named = {name for owner in agents for device in job.agents[owner].values() for _, name, _ in device.series()}
         series = {name: values for name, values in self.series.items() if name in named}
         own = set(agents)
-        return Measure(span, series, [(*name, level) for name, level in self.levels.items() if name[0] in own])
+        levels = [(*name, level) for name, level in self.levels.items() if name[0] in own]
+        return Measure(span, series, levels, {name: values for name, values in past.items() if name in named})
 
 
 class Forecasts:
     """What live use has put in place of series, from the next step on. New actors have to be told of it again."""
 
-    def __init__(self, actors: Actors, series: dict[str, Array]) -> None:
+    def __init__(self, actors: Actors, series: dict[str, Array], past: dict[str, Array] | None = None) -> None:
         self.actors, self.series = actors, series
+        self.past = past or {}  # up to the next step, as far back as a `lag` looks; NaN where nothing was measured
         self._told = 0  # at which of the actors' meetings
 
     def tell(self, measured: Measured, span: Span) -> list[Introduction]:
         """Hand out what the actors do not know yet, if anything, and return how things then stand."""
         actors, known = self.actors, measured.over(self.series)
-        news, self._told = measured or self._told != actors.meetings, actors.meetings
-        if not (known and news):
+        fresh, self._told = self._told != actors.meetings, actors.meetings
+        past = self.past if fresh else {}
+        if not (measured or past or (known and fresh)):
             return []
-        return actors.method.measure([known.message(actors.job, one.agents, span) for one in actors.introductions])
+        messages = [known.message(actors.job, one.agents, span, past) for one in actors.introductions]
+        return actors.method.measure(messages)
 
     def move_on(self, measured: Measured, steps: int) -> None:
         known = measured.over(self.series).series
         self.series = {name: later for name, values in known.items() if len(later := values[steps:])}
+        for name in {**known, **self.past}:
+            if (forecast := self.actors.job.resolver.forecast(name)) and forecast.lagged:
+                passed = np.append(known.get(name, ()), np.full(steps, np.nan))[:steps]
+                longest = max(len(part.before) for part in forecast.lagged)
+                self.past[name] = np.append(self.past.get(name, ()), passed)[-longest:]
 
 
-def checked(job: Job, roster: Roster, step: int, series: Mapping[str, Any], levels: Mapping[str, Any]) -> Measured:
+def checked(
+    job: Job,
+    roster: Roster,
+    step: int,
+    earlier: Mapping[str, Array],
+    series: Mapping[str, Any],
+    levels: Mapping[str, Any],
+) -> Measured:
     given = {name: _values(job, name, values)[: job.steps - step] for name, values in series.items()}
-    derived = {name: values for name in job.series if (values := _derived(job, name, given)) is not None}
+    derived = following(job.resolver, job.series, step, given, earlier) if given else {}
     for owner, devices in job.agents.items():
         for device in devices.values():
             for key, name, varying in device.series():
@@ -88,11 +105,3 @@ def _values(job: Job, name: str, given: Any) -> Array:
     if values.ndim > 1 or not len(values) or not np.isfinite(values).all():
         raise InputError(f"series: {name!r} must be a finite number, or a list of them from this step on")
     return values
-
-
-def _derived(job: Job, name: str, given: Mapping[str, Array]) -> Array | None:
-    if name in given:
-        return given[name]
-    series = job.case.series[name]
-    parent = None if series.of is None else _derived(job, series.of, given)
-    return None if parent is None else parent * series.scale + series.offset

@@ -1,5 +1,7 @@
 """What a live park is told before a step."""
 
+import msgspec
+
 from ..wire import Array, Message
 from .window import Span
 
@@ -10,3 +12,4 @@ class Measure(Message):
     span: Span  # the window that is about to open
     series: dict[str, Array]  # values from the window's first step on
     levels: list[tuple[str, str, float]]  # agent, store, and the energy in it
+    past: dict[str, Array] = msgspec.field(default_factory=dict)  # measured up to the window, or NaN; for a `lag`
