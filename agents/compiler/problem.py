@@ -48,6 +48,10 @@ class Problem:
             quadratic[slices] += (curve.high - curve.low) / np.where(width > 0, width, np.inf) / layout.hours
             if slices.shape[1] > 1:
                 lower[slices], upper[slices] = 0, width
+        if span.reserve and len(layout.store_device):
+            worths, trades = dict(span.reserve.worths), self.facts[layout.stores("efficiency_out")[:, 0]] > 0
+            worth = np.array([worths.get(market, 0.0) for market in layout.store_market.tolist()])
+            linear[layout.stores("level")[:, span.reserve.step]] -= trades * worth / layout.hours
         rows = layout.rows.fill(entries)
         self.program = Program(
             quadratic,
