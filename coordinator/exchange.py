@@ -37,7 +37,7 @@ class Exchange:
 
     def __init__(self, transport: Transport, introductions: Sequence[Introduction], names: Sequence[str]) -> None:
         self.transport = transport
-        self.names = names
+        self.names, self.introductions = names, introductions
         self.markets = np.unique(np.concatenate([hello.markets for hello in introductions]))
         self.rows = [np.searchsorted(self.markets, hello.markets) for hello in introductions]
         self._store_ends = np.cumsum([len(hello.store_device) for hello in introductions])[:-1]

@@ -10,7 +10,7 @@ def test_a_new_case_checks_and_runs_and_is_never_overwritten(tmp_path):
     assert "6 agents" in cli("check", "site/case.yaml", cwd=tmp_path).stdout
     done = cli("run", "site/case.yaml", "--backend", "inline", "--steps", 3, cwd=tmp_path)
     assert done.returncode == 0
-    assert "converged: 3 steps by fista" in done.stdout
+    assert "converged: 3 steps by newton" in done.stdout
     assert json.loads((tmp_path / "runs" / "case" / "summary.json").read_text())["steps"] == 3
     assert cli("new", "site", cwd=tmp_path).returncode == 2
 
