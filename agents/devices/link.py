@@ -1,14 +1,18 @@
 from typing import Literal, Self
 
+import cvxpy as cp
 from pydantic import Field, model_validator
 
 from ..modelling.device import Costed, Model
-from ..modelling.fields import Limit, Market
+from ..modelling.fields import Efficiency, Limit, Market
 from ..modelling.window import Window
 
 
 class Link(Costed):
-    """Joins two markets without loss: −reverse_max ≤ flow ≤ max. Its costs apply either way."""
+    """Joins two markets: what arrives is efficiency · sent, and it never sends both ways in one step.
+
+    It sends at most `max` forward and `reverse_max` back. Its costs apply to what is sent, either way.
+    """
 
     one_carrier = True
 
@@ -17,6 +21,7 @@ class Link(Costed):
     to: Market
     max: Limit
     reverse_max: Limit = 0.0
+    efficiency: Efficiency = 1.0
 
     @model_validator(mode="after")
     def _two_ends(self) -> Self:
@@ -28,7 +33,10 @@ class Link(Costed):
         forward = window.variable(high=self.max)
         back = window.variable(high=self.reverse_max)
         return Model(
-            takes={self.from_: forward - back, self.to: back - forward},
+            takes={
+                self.from_: forward - cp.multiply(self.efficiency, back),
+                self.to: back - cp.multiply(self.efficiency, forward),
+            },
             cost=self.running_cost(forward) + self.running_cost(back),
             exclusive=[(forward, back)],
         )
