@@ -2,6 +2,7 @@
 
 from .agents.modelling.device import Costed, Device, Model
 from .agents.modelling.fields import Demand, Efficiency, Energy, Limit, Market, Price, Quantity, Ratio, Share
+from .agents.modelling.reading import Reading
 from .agents.modelling.window import Window
 from .coordinator.prices.ascent import Ascent
 from .coordinator.prices.price_rule import Iterate, PriceRule
@@ -21,6 +22,7 @@ __all__ = [
     "PriceRule",
     "Quantity",
     "Ratio",
+    "Reading",
     "Share",
     "Window",
 ]

@@ -1,8 +1,8 @@
 """The actor that holds some agents' state, and answers the coordinator for them."""
 
+import msgspec
 import numpy as np
 
-from ..protocols.errors import InputError
 from ..protocols.magnitudes import NEVER
 from ..protocols.messages.measurements import Measure
 from ..protocols.messages.quotes import Closed, Closing
@@ -25,6 +25,7 @@ from .compiler.fleet import Fleet, Holdings, State
 from .compiler.problem import Problem
 from .diagnosis import least
 from .responders.responder import Responder
+from .sensing import Sensing
 from .settlement import Settlement, settle, within_limits
 
 
@@ -108,18 +109,9 @@ class Host:
         fleet = self.fleet
         self._carry_out(message.span)
         fleet.sight.measure(message.span.start, message.series, message.past)
-        levels = {(agent, name): level for agent, name, level in message.levels}
-        labels = [(fleet.agents[owner], name) for owner, name in zip(fleet.owner, fleet.names, strict=True)]
-        for group, own in zip(fleet.groups, self.state, strict=True):
-            if levels and "level" in own:
-                own["level"] = own["level"].copy()
-                for row, device in enumerate(group.positions):
-                    own["level"][row] = levels.get(labels[device], own["level"][row])
-        hello = introduce(fleet.formulate(message.span, self.state))
-        for device, share in zip(hello.store_device, hello.stores.share, strict=True):
-            if (store := labels[device]) in levels and share > 1 + 1e-9:
-                raise InputError(f"levels: {'.'.join(store)}: {levels[store]:g} is above its capacity")
-        return hello
+        sensing = Sensing(fleet, self.state, message)
+        self.state = sensing.state
+        return msgspec.structs.replace(introduce(fleet.formulate(message.span, self.state)), notes=sensing.notes)
 
     def _responder(self, kind: type[Responder]) -> Responder:
         if kind not in self.responders:

@@ -9,6 +9,7 @@ import numpy as np
 from ...protocols.messages.window import Span, ValueCurve
 from ...protocols.wire import Array
 from ..modelling.device import Device, field_kinds
+from ..modelling.mistakes import blamed, is_foreign
 from ..modelling.window import Values
 from .forecasts import Forecast, Sight
 from .layout import Group, Layout
@@ -45,10 +46,26 @@ class Fleet:
         self.sight = Sight(self.table, self.series_rows, holdings.forecasts)  # decisions read the table through it
         everything = [device for devices in holdings.agents.values() for device in devices.values()]
         members: dict[tuple[object, ...], list[int]] = {}
+        foreign = {kind for kind, device in {type(one): one for one in everything}.items() if is_foreign(device)}
         for position, device in enumerate(everything):
+            if type(device) in foreign:
+                with blamed(device, self.label(position), "initial_state(), which maps names to numbers, "):
+                    [np.array(value, float) for value in device.initial_state().values()]
             members.setdefault(device.shape(), []).append(position)
         self.groups = [self._group(shape, where, [everything[i] for i in where]) for shape, where in members.items()]
         self._layout = functools.lru_cache(maxsize=4)(self._lay_out)
+
+    def label(self, device: int) -> str:
+        return f"{self.agents[self.owner[device]]}.{self.names[device]}"
+
+    @functools.cached_property
+    def places(self) -> dict[tuple[str, str], tuple[int, int]]:
+        """Each device's group and row, by its agent and name."""
+        return {
+            (self.agents[self.owner[device]], self.names[device]): (index, row)
+            for index, group in enumerate(self.groups)
+            for row, device in enumerate(group.positions)
+        }
 
     def initial_state(self) -> State:
         state = []
@@ -84,7 +101,7 @@ class Fleet:
             arrays[name] = constants.repeat(span.steps, axis=1)
             if len(rows):
                 arrays[name][varying] = series[rows]
-        return Values(group.devices, span, self.hours, arrays, later)
+        return Values(group.devices, span, self.hours, arrays, later, lambda row: self.label(group.positions[row]))
 
     def _group(self, shape: tuple[object, ...], positions: list[int], devices: list[Device]) -> Group:
         quantities = {}
@@ -108,7 +125,8 @@ class Fleet:
             if key not in _templates:
                 if len(_templates) >= TEMPLATES_KEPT:
                     del _templates[next(iter(_templates))]
-                _templates[key] = Template(group.devices[0], *key[1:])
+                with blamed(group.devices[0], self.label(group.positions[0]), "its model "):
+                    _templates[key] = Template(group.devices[0], *key[1:])
             templates.append(_templates[key])
         markets = self.holdings.markets
         return Layout(

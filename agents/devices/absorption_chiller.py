@@ -9,6 +9,8 @@ from .parts.converter import Converting
 class AbsorptionChiller(Converting):
     """Turns heat into cold: cold = cop · heat, 0 ≤ cold ≤ cold_max."""
 
+    rating = "cold_max"
+
     type: Literal["absorption_chiller"] = "absorption_chiller"
     heat: Market
     cold: Market
@@ -16,4 +18,4 @@ class AbsorptionChiller(Converting):
     cold_max: Limit
 
     def model(self, window: Window) -> Model:
-        return self.convert(window, self.cold_max, {self.heat: window.derive(lambda d: 1 / d.cop)}, {self.cold: 1})
+        return self.convert(window, {self.heat: window.derive(lambda d: 1 / d.cop)}, {self.cold: 1})

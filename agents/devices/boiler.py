@@ -9,6 +9,8 @@ from .parts.converter import Converting
 class Boiler(Converting):
     """Turns fuel into heat: heat = efficiency · fuel, 0 ≤ heat ≤ heat_max."""
 
+    rating = "heat_max"
+
     type: Literal["boiler"] = "boiler"
     fuel: Market
     heat: Market
@@ -16,6 +18,4 @@ class Boiler(Converting):
     heat_max: Limit
 
     def model(self, window: Window) -> Model:
-        return self.convert(
-            window, self.heat_max, {self.fuel: window.derive(lambda d: 1 / d.efficiency)}, {self.heat: 1}
-        )
+        return self.convert(window, {self.fuel: window.derive(lambda d: 1 / d.efficiency)}, {self.heat: 1})

@@ -9,6 +9,9 @@ from .parts.converter import Converting
 class Chp(Converting):
     """Combined heat and power: power = power_efficiency · fuel, heat = heat_efficiency · fuel, fuel ≤ fuel_max."""
 
+    rating = "fuel_max"
+    metered = "power_efficiency"
+
     type: Literal["chp"] = "chp"
     fuel: Market
     power: Market
@@ -19,4 +22,4 @@ class Chp(Converting):
 
     def model(self, window: Window) -> Model:
         gives = {self.power: self.power_efficiency, self.heat: self.heat_efficiency}
-        return self.convert(window, self.fuel_max, {self.fuel: 1}, gives)
+        return self.convert(window, {self.fuel: 1}, gives)

@@ -11,6 +11,8 @@ from .parts.converter import Converting
 class Converter(Converting):
     """Any plant whose flows keep their proportions: each is its ratio times a level x, 0 ≤ x ≤ max."""
 
+    rating = "max"
+
     type: Literal["converter"] = "converter"
     takes: Ratios = Field(default_factory=dict)
     gives: Ratios = Field(default_factory=dict)
@@ -23,4 +25,4 @@ class Converter(Converting):
         return self
 
     def model(self, window: Window) -> Model:
-        return self.convert(window, self.max, self.takes, self.gives)
+        return self.convert(window, self.takes, self.gives)

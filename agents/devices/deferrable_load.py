@@ -9,8 +9,9 @@ from pydantic import BeforeValidator, NonNegativeFloat, PositiveFloat, PrivateAt
 from ...protocols.wire import Array
 from ..modelling.device import Device, Model, Setting
 from ..modelling.fields import Market, Price
+from ..modelling.reading import Reading
 from ..modelling.window import Values, Window
-from .parts.usual_prices import LocalDay, remember_prices, usual_prices
+from .parts.usual_prices import LocalDay, remember_prices, usual_prices, with_gaps
 
 ROUNDING = 1e-9
 SOONER = 0.01  # of the price: at equal prices, work is done now
@@ -66,6 +67,13 @@ class DeferrableLoad(Device):
 
     def initial_state(self) -> dict[str, Any]:
         return self._state
+
+    def after_outage(self, reading: Reading, steps: int) -> dict[str, Any]:
+        owed, opens, closes = (reading.state[name][0] for name in ("owed", "opens", "closes"))
+        fits = self.max * reading.hours * max(closes - max(reading.step, opens), 0)
+        if owed > fits + ROUNDING * self.energy:
+            reading.note(f"after the skipped steps, {owed - fits:g} of its energy no longer fit before its deadline")
+        return {"owed": min(owed, fits), "usual": with_gaps(self._day, reading, steps)}
 
     def model(self, window: Window) -> Model:
         most, room = window.derive(_most), window.derive(_room)

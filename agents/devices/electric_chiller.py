@@ -9,6 +9,8 @@ from .parts.converter import Converting
 class ElectricChiller(Converting):
     """Turns power into cold: cold = cop · power, 0 ≤ cold ≤ cold_max."""
 
+    rating = "cold_max"
+
     type: Literal["electric_chiller"] = "electric_chiller"
     power: Market
     cold: Market
@@ -16,4 +18,4 @@ class ElectricChiller(Converting):
     cold_max: Limit
 
     def model(self, window: Window) -> Model:
-        return self.convert(window, self.cold_max, {self.power: window.derive(lambda d: 1 / d.cop)}, {self.cold: 1})
+        return self.convert(window, {self.power: window.derive(lambda d: 1 / d.cop)}, {self.cold: 1})

@@ -15,4 +15,4 @@ class FuelCell(Generator, Converting):
 
     def model(self, window: Window) -> Model:
         takes = {self.fuel: window.derive(lambda d: 1 / d.efficiency)}
-        return self.convert(window, self.power_max, takes, {self.power: 1}, least=lambda d: d.power_min)
+        return self.convert(window, takes, {self.power: 1})

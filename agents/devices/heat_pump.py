@@ -9,6 +9,8 @@ from .parts.converter import Converting
 class HeatPump(Converting):
     """Turns power into heat: heat = cop · power, 0 ≤ heat ≤ heat_max."""
 
+    rating = "heat_max"
+
     type: Literal["heat_pump"] = "heat_pump"
     power: Market
     heat: Market
@@ -16,4 +18,4 @@ class HeatPump(Converting):
     heat_max: Limit
 
     def model(self, window: Window) -> Model:
-        return self.convert(window, self.heat_max, {self.power: window.derive(lambda d: 1 / d.cop)}, {self.heat: 1})
+        return self.convert(window, {self.power: window.derive(lambda d: 1 / d.cop)}, {self.heat: 1})

@@ -9,6 +9,8 @@ from .parts.converter import Converting
 class PowerToHeat(Converting):
     """An electrode or resistance boiler: heat = efficiency · power, 0 ≤ heat ≤ heat_max."""
 
+    rating = "heat_max"
+
     type: Literal["power_to_heat"] = "power_to_heat"
     power: Market
     heat: Market
@@ -16,6 +18,4 @@ class PowerToHeat(Converting):
     heat_max: Limit
 
     def model(self, window: Window) -> Model:
-        return self.convert(
-            window, self.heat_max, {self.power: window.derive(lambda d: 1 / d.efficiency)}, {self.heat: 1}
-        )
+        return self.convert(window, {self.power: window.derive(lambda d: 1 / d.efficiency)}, {self.heat: 1})

@@ -8,6 +8,7 @@ from pydantic import NonNegativeFloat, model_validator
 from ...protocols.wire import Array
 from ..modelling.device import Device, Model, Setting, Store
 from ..modelling.fields import Efficiency, Energy, Limit, Market, Penalty, Share
+from ..modelling.reading import Reading
 from ..modelling.window import Values, Window
 
 NOISE = 1e-6  # of its minimum: a store this near it is at it
@@ -16,12 +17,12 @@ NOISE = 1e-6  # of its minimum: a store this near it is at it
 class Storage(Device):
     """A battery or a tank: level = before · (1 − loss)^h + h · (ηc · charge − discharge / ηd), never both flows.
 
-    The level stays from `minimum` to `capacity`, and a plan for the whole run ends at or above `final`. A store that
-    starts under its minimum, or that the park cannot hold there, may stay under; but no discharge ends there.
+    The level stays from `minimum` to `capacity`, and a plan for the whole run ends from `final` to `final_max`. A store
+    that starts under its minimum, or that the park cannot hold there, may stay under; but no discharge ends there.
     """
 
-    data_fields = ("initial", "final")
-    limits_hint: ClassVar[str] = "can it reach its `final` level?"
+    data_fields = ("initial", "final", "final_max")
+    limits_hint: ClassVar[str] = "can it reach its `final` level, and stay within `final_max`?"
 
     type: Literal["storage"] = "storage"
     market: Market
@@ -29,6 +30,7 @@ class Storage(Device):
     minimum: Energy = 0.0
     initial: NonNegativeFloat
     final: NonNegativeFloat | None = None
+    final_max: NonNegativeFloat | None = None
     charge_max: Limit
     discharge_max: Limit
     charge_efficiency: Efficiency = 1.0
@@ -42,6 +44,10 @@ class Storage(Device):
             level = getattr(self, name)
             if isinstance(level, float) and isinstance(self.capacity, float) and level > self.capacity:
                 raise ValueError(f"{name} ({level:g}) is above capacity ({self.capacity:g})")
+        for name in ("minimum", "final"):
+            level = getattr(self, name)
+            if isinstance(level, float) and self.final_max is not None and level > self.final_max:
+                raise ValueError(f"{name} ({level:g}) is above final_max ({self.final_max:g})")
         return self
 
     def prepare(self, setting: Setting) -> Self:
@@ -53,7 +59,12 @@ class Storage(Device):
         return self
 
     def initial_state(self) -> dict[str, float]:
-        return {"level": self.initial, "final": self.initial if self.final is None else self.final}
+        usual = self.initial if self.final_max is None else min(self.initial, self.final_max)
+        return {"level": self.initial, "final": usual if self.final is None else self.final}
+
+    def after_outage(self, reading: Reading, steps: int) -> dict[str, Array]:
+        losses = reading.course("loss_per_hour")[reading.step - steps : reading.step]
+        return {"level": reading.state["level"] * np.prod((1 - losses) ** reading.hours)}
 
     @classmethod
     def variant(cls, values: Values) -> tuple[bool, bool]:
@@ -64,7 +75,7 @@ class Storage(Device):
         charge = window.variable(high=self.charge_max)
         discharge = window.variable(high=window.derive(lambda d: d.discharge_max * (_held_to(d) == d.minimum)))
         lowest = window.derive(_lowest)
-        level = window.variable(low=lowest, high=self.capacity)
+        level = window.variable(low=lowest, high=window.derive(_highest))
         keep = window.derive(_keep)
         gain = window.derive(lambda d: d.hours * d.charge_efficiency)
         drain = window.derive(lambda d: d.hours / d.discharge_efficiency)
@@ -140,6 +151,13 @@ def _lowest(d: Values) -> Array:
     if d.span.plan:
         lowest[:, -1:] = np.maximum(lowest[:, -1:], d.final)
     return lowest
+
+
+def _highest(d: Values) -> Array:
+    if not d.span.plan:
+        return d.capacity
+    ends = [np.inf if store.final_max is None else store.final_max for store in d.devices]
+    return np.column_stack([d.capacity[:, :-1], np.minimum(d.capacity[:, -1], ends)])
 
 
 def _with_soft_floor(model: Model, window: Window, level: cp.Variable, discharge: cp.Variable) -> Model:

@@ -11,6 +11,7 @@ import numpy as np
 
 from .fields import Curvature, MarketName, Price, Strict, Varying, marker
 from .nested import Entry, entries, nested_fields, rewritten
+from .reading import Reading
 from .window import Values, Window
 
 if TYPE_CHECKING:
@@ -80,6 +81,7 @@ class Device(Strict):
     kinds: ClassVar[dict[str, type["Device"]]] = {}
     data_fields: ClassVar[tuple[str, ...]] = ()  # read only by `initial_state` and derived values: not shape
     one_carrier: ClassVar[bool] = False  # it converts nothing, so its markets should be alike
+    sensors: ClassVar[tuple[str, ...]] = ()  # the readings that it takes in live use
 
     type: str
     ahead: bool = False
@@ -101,6 +103,14 @@ class Device(Strict):
     def prepare(self, setting: Setting) -> Self:
         """The device as it will run. Read files and warn here; a `ValueError` is reported with the device's place."""
         return self
+
+    def measured(self, reading: Reading) -> Mapping[str, Any]:
+        """The states that a reading changes: by default, those of its own names. A `ValueError` refuses it."""
+        return {name: reading.number(name) for name in reading.given}
+
+    def after_outage(self, reading: Reading, steps: int) -> Mapping[str, Any]:
+        """The states that change by time alone, when the `steps` before `reading.step` were skipped."""
+        return {}
 
     def needs(self) -> set[str]:
         """What a method must be able to solve, beyond a QP: "integers" or "cones"."""

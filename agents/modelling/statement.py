@@ -5,12 +5,14 @@ from typing import Any
 
 from .device import Device, Model, field_kinds, rename
 from .fields import Varying
+from .mistakes import checked, is_foreign
 from .nested import nested_fields, rewritten
 from .window import Window
 
 
 def stated(device: Device, window: Window) -> Model:
-    return symbolic(device, window).model(window)
+    model = symbolic(device, window).model(window)
+    return checked(model, window, device) if is_foreign(device) else model
 
 
 def symbolic(device: Device, window: Window) -> Device:

@@ -7,6 +7,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from ...protocols.errors import InputError
 from ...protocols.messages.window import Span
 from ...protocols.wire import Array
 
@@ -29,9 +30,11 @@ class Values:
         hours: float,
         arrays: Mapping[str, Array],
         later: Callable[[int], "Values | None"],
+        whose: Callable[[int], str] = str,
     ) -> None:
         self.__dict__.update(arrays)
         self.later = later  # the quantities of so many steps after the window; None if none varies or is known
+        self.whose = whose  # a row's "agent.device"
         self.devices = devices
         self.span = span
         self.hours = hours
@@ -136,6 +139,8 @@ class Window:
 
     def state(self, name: str) -> cp.Parameter:
         """A state of `Device.initial_state`, as it is when the window starts: always a vector."""
+        if name not in self.states:
+            raise InputError(f"window.state({name!r}) names no state; give its first value in initial_state()")
         return self.derive(lambda values: getattr(values, name), shape=(self.states[name],))
 
     def earlier(self, expression: cp.Expression, first: Any = 0.0) -> cp.Expression:

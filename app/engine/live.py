@@ -1,18 +1,22 @@
 """A park that runs in step with the world: measurements in, set points and prices out."""
 
+import datetime
+import numbers
 import tempfile
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
 import pandas as pd
 
 from ...protocols.errors import InputError
+from ...results.record import Record
 from ...scenarios.case.case import Case
-from .measured import checked
+from .park import Park
+from .readings import checked
 from .session import Session
 
 
@@ -26,6 +30,27 @@ class SetPoints:
     levels: dict[str, float]  # by store, as expected at the step's end
     cost: float
     converged: bool  # always True: a step that fails raises an error
+    notes: list[str] = field(default_factory=list)  # such as of readings that were slightly out of range
+
+
+def set_points(park: Park, time: pd.Timestamp, record: Record) -> SetPoints:
+    """Those of the step that the park has just carried out."""
+    roster = park.roster
+    names = [".".join(roster.name(device)) for device in range(len(roster.devices))]
+    power: dict[str, dict[str, float]] = {name: {} for name in names}
+    for device, market, taken in zip(roster.port_device, roster.port_market, record.power[:, 0], strict=True):
+        ports = power[names[device]]
+        ports[roster.markets[market]] = ports.get(roster.markets[market], 0.0) + float(taken)
+    levels = zip(roster.store_device, record.level[:, 0], strict=True)
+    return SetPoints(
+        time,
+        power,
+        prices=dict(zip(roster.markets, record.prices[:, 0].tolist(), strict=True)),
+        levels={names[store]: float(level) for store, level in levels},
+        cost=float(record.cost.sum()),
+        converged=True,
+        notes=park.forecasts.notes,
+    )
 
 
 class Live:
@@ -69,42 +94,49 @@ class Live:
         self,
         series: Mapping[str, float | Sequence[float]] | None = None,
         levels: Mapping[str, float] | None = None,
+        devices: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> SetPoints:
         """Decide the next step. After a `ParkwattError` nothing has changed, and the step can be tried again.
 
         `series` gives this step's value of any series, or a list that goes on with a forecast. `levels` gives the
-        energy now in any store. Whatever is left out is as the case, or the last step, has it.
+        energy now in any store. `devices` gives a unit's `running` and `output`, a building's `temperature`, or the
+        `cars` at a charger. Whatever is left out is as the case, or the last step, has it.
         """
-        park, time = self._session.park, self.time
-        if self._closed or time is None:
-            raise InputError(
-                "the park is closed" if self._closed else f"all {park.job.steps} steps of the case are done"
-            )
-        roster, tally = park.roster, self._session.recorder.tally
-        measured = checked(
-            park.job,
-            roster,
-            park.step,
-            park.forecasts.series,
-            *({} if given is None else dict(given) for given in (series, levels)),
-        )
+        park, tally, time = self._session.park, self._session.recorder.tally, self._next()
         before = tally.gap_warning
-        (record,) = self._session.advance(measured).records
+        (record,) = self._session.advance(checked(park, series, levels, devices)).records
         fresh, self._warned = tally.warnings[self._warned :], len(tally.warnings)
         for text in fresh + [tally.gap_warning] * (tally.gap_warning != before):
             warnings.warn(text, stacklevel=2)
-        names = [".".join(roster.name(device)) for device in range(len(roster.devices))]
-        power: dict[str, dict[str, float]] = {name: {} for name in names}
-        for device, market, taken in zip(roster.port_device, roster.port_market, record.power[:, 0], strict=True):
-            ports = power[names[device]]
-            ports[roster.markets[market]] = ports.get(roster.markets[market], 0.0) + float(taken)
-        return SetPoints(
-            time,
-            power,
-            prices=dict(zip(roster.markets, record.prices[:, 0].tolist(), strict=True)),
-            levels={
-                names[store]: float(level) for store, level in zip(roster.store_device, record.level[:, 0], strict=True)
-            },
-            cost=float(record.cost.sum()),
-            converged=True,
-        )
+        return set_points(park, time, record)
+
+    def skip(self, steps: int = 1) -> None:
+        """Leave out so many steps, as after an outage. Nothing is decided or recorded for them."""
+        park = self._session.park
+        self._next()
+        if not isinstance(steps, numbers.Integral) or not 0 <= steps <= park.job.steps - park.step:
+            raise InputError(
+                f"skip: give a whole number from 0 to the {park.job.steps - park.step} steps left, not {steps!r}"
+            )
+        park.skip_to(park.step + int(steps))
+
+    def skip_to(self, time: datetime.datetime | str) -> None:
+        """Skip to the step that holds a time, if that is still to come. A time with no zone is on the case's clock."""
+        park, first = self._session.park, self._next()
+        try:
+            moment = pd.Timestamp(time if isinstance(time, datetime.datetime | str) else "")
+            moment = moment if moment.tzinfo else moment.tz_localize(first.tz)
+        except ValueError as error:
+            raise InputError(f"skip_to: {time!r}: {error}") from None
+        if pd.isna(moment):
+            raise InputError(f"skip_to: {time!r} is not a time")
+        if moment >= park.job.edges[-1]:
+            raise InputError(f"skip_to: the case ends at {park.job.edges[-1].isoformat()}, before {time}")
+        park.skip_to(max(int((park.job.edges <= moment).sum()) - 1, park.step))
+
+    def _next(self) -> pd.Timestamp:
+        if self._closed:
+            raise InputError("the park is closed")
+        if (time := self.time) is None:
+            raise InputError(f"all {self._session.job.steps} steps of the case are done")
+        return time

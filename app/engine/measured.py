@@ -1,20 +1,15 @@
-"""A live park's measurements: checked, passed on to the series derived from them, and dealt to their owners."""
+"""A live park's measurements: dealt to their owners, and remembered for as long as they hold."""
 
-import math
-import numbers
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from ...protocols.errors import InputError, suggestion
 from ...protocols.messages.measurements import Measure
 from ...protocols.messages.window import Introduction, Span
 from ...protocols.wire import Array
-from ...results.record import Roster
 from ...scenarios.case.job import Job
-from ...scenarios.series.derived import following
 from .actors import Actors
 
 
@@ -22,24 +17,28 @@ from .actors import Actors
 class Measured:
     series: dict[str, Array] = field(default_factory=dict)  # from this step on
     levels: dict[tuple[str, str], float] = field(default_factory=dict)  # by agent and store
+    devices: dict[tuple[str, str], dict[str, Any]] = field(default_factory=dict)  # readings, by agent and device
+    notes: list[str] = field(default_factory=list)  # about series that were clipped
 
     def __bool__(self) -> bool:
-        return bool(self.series or self.levels)
+        return bool(self.series or self.levels or self.devices)
 
     def over(self, forecasts: Mapping[str, Array]) -> "Measured":
         """With earlier forecasts for the steps that it says nothing about."""
         series = dict(forecasts)
         for name, values in self.series.items():
             series[name] = np.concatenate([values, series.get(name, values)[len(values) :]])
-        return Measured(series, self.levels)
+        return replace(self, series=series)
 
-    def message(self, job: Job, agents: Sequence[str], span: Span, past: Mapping[str, Array]) -> Measure:
+    def message(self, job: Job, agents: Sequence[str], span: Span, past: Mapping[str, Array], skipped: int) -> Measure:
         """The part that concerns some agents."""
         named = {name for owner in agents for device in job.agents[owner].values() for _, name, _ in device.series()}
         series = {name: values for name, values in self.series.items() if name in named}
         own = set(agents)
         levels = [(*name, level) for name, level in self.levels.items() if name[0] in own]
-        return Measure(span, series, levels, {name: values for name, values in past.items() if name in named})
+        devices = [(*name, given) for name, given in self.devices.items() if name[0] in own]
+        past = {name: values for name, values in past.items() if name in named}
+        return Measure(span, series, levels, past, devices, skipped)
 
 
 class Forecasts:
@@ -48,6 +47,8 @@ class Forecasts:
     def __init__(self, actors: Actors, series: dict[str, Array], past: dict[str, Array] | None = None) -> None:
         self.actors, self.series = actors, series
         self.past = past or {}  # up to the next step, as far back as a `lag` looks; NaN where nothing was measured
+        self.skipped = 0  # steps after the last one that was carried out, of which the actors have yet to hear
+        self.notes: list[str] = []  # about the latest measurements
         self._told = 0  # at which of the actors' meetings
 
     def tell(self, measured: Measured, span: Span) -> list[Introduction]:
@@ -55,53 +56,29 @@ class Forecasts:
         actors, known = self.actors, measured.over(self.series)
         fresh, self._told = self._told != actors.meetings, actors.meetings
         past = self.past if fresh else {}
-        if not (measured or past or (known and fresh)):
+        self.notes = list(measured.notes)
+        if not (measured or past or self.skipped or (known and fresh)):
             return []
-        messages = [known.message(actors.job, one.agents, span, past) for one in actors.introductions]
-        return actors.method.measure(messages)
+        messages = [known.message(actors.job, one.agents, span, past, self.skipped) for one in actors.introductions]
+        introductions = actors.method.measure(messages)
+        self.notes = list(dict.fromkeys([*self.notes, *(text for one in introductions for text in one.notes)]))
+        return introductions
+
+    def skip(self, steps: int) -> None:
+        skipped = self.skipped + steps
+        self.move_on(Measured(), steps)
+        self.skipped = skipped
+
+    def unheard(self, warnings: Sequence[str]) -> list[str]:
+        """The notes that are news: a sensor that is out of range again and again is mentioned once."""
+        heard = {text.partition(" reads ")[0] for text in warnings}
+        return [text for text in self.notes if text.partition(" reads ")[0] not in heard]
 
     def move_on(self, measured: Measured, steps: int) -> None:
-        known = measured.over(self.series).series
+        known, self.skipped = measured.over(self.series).series, 0
         self.series = {name: later for name, values in known.items() if len(later := values[steps:])}
         for name in {**known, **self.past}:
             if (forecast := self.actors.job.resolver.forecast(name)) and forecast.lagged:
                 passed = np.append(known.get(name, ()), np.full(steps, np.nan))[:steps]
                 longest = max(len(part.before) for part in forecast.lagged)
                 self.past[name] = np.append(self.past.get(name, ()), passed)[-longest:]
-
-
-def checked(
-    job: Job,
-    roster: Roster,
-    step: int,
-    earlier: Mapping[str, Array],
-    series: Mapping[str, Any],
-    levels: Mapping[str, Any],
-) -> Measured:
-    given = {name: _values(job, name, values)[: job.steps - step] for name, values in series.items()}
-    derived = following(job.resolver, job.series, step, given, earlier) if given else {}
-    for owner, devices in job.agents.items():
-        for device in devices.values():
-            for key, name, varying in device.series():
-                if name in derived and not (fits := varying.admits(derived[name])).all():
-                    cause = varying.complaint(derived[name][fits.argmin()])
-                    raise InputError(f"series: {name!r}, as {owner}'s {key}, {cause}")
-    stores = {".".join(name): name for name in map(roster.name, roster.store_device)}
-    for name, level in levels.items():
-        if name not in stores:
-            raise InputError(f"levels: unknown store {name!r}; {suggestion(name, stores)}")
-        if not isinstance(level, numbers.Real) or not 0 <= float(level) < math.inf:
-            raise InputError(f"levels: {name}: must be a number, at least 0, not {level!r}")
-    return Measured(derived, {stores[name]: float(level) for name, level in levels.items()})
-
-
-def _values(job: Job, name: str, given: Any) -> Array:
-    if name not in job.case.series:
-        raise InputError(f"series: unknown series {name!r}; {suggestion(name, job.case.series)}")
-    try:
-        values = np.atleast_1d(np.array(given, float))
-    except (TypeError, ValueError):
-        values = np.zeros(0)
-    if values.ndim > 1 or not len(values) or not np.isfinite(values).all():
-        raise InputError(f"series: {name!r} must be a finite number, or a list of them from this step on")
-    return values

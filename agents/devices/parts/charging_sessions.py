@@ -128,13 +128,13 @@ def _listed(sessions: list[Session], setting: Setting) -> tuple[Array, Array, Ar
     rows = []
     for number, session in enumerate(sessions, 1):
         if CLOCK.fullmatch(session.arrive):
-            arrive, leave = _since_midnight(session.arrive), _since_midnight(session.leave)
+            arrive, leave = since_midnight(session.arrive), since_midnight(session.leave)
             leave += datetime.timedelta(days=leave <= arrive)
             midnight = datetime.datetime.combine(first.date(), datetime.time(), first.tzinfo)
             days = (midnight + datetime.timedelta(days=n) for n in range(-1, (last.date() - first.date()).days + 1))
             rows += [((day + arrive).timestamp(), (day + leave).timestamp(), session.energy) for day in days]
             continue
-        rows.append((_instant(session.arrive, first.tzinfo), _instant(session.leave, first.tzinfo), session.energy))
+        rows.append((instant(session.arrive, first.tzinfo), instant(session.leave, first.tzinfo), session.energy))
         if rows[-1][1] <= rows[-1][0]:
             raise ValueError(f"session {number} leaves at {session.leave}, not after it arrives at {session.arrive}")
     table = np.array(rows, float).reshape(-1, 3)
@@ -146,7 +146,7 @@ def _filed(source: SessionFile, setting: Setting) -> tuple[Array, Array, Array]:
     zone = edges[:1].tz_convert(setting.named_zone(source.timezone)).tz if source.timezone else edges.tz
     if source.start and CLOCK.fullmatch(source.start):
         raise ValueError(f"`start` needs a date; write it like 2025-01-31 {source.start}")
-    origin = _instant(source.start, zone) if source.start else edges[0].timestamp()
+    origin = instant(source.start, zone) if source.start else edges[0].timestamp()
     form = source.model_dump(include={"time_format", "separator", "decimal", "encoding", "sheet"})
     table = setting.read_table(source.file, [source.arrive, source.leave, source.energy], **form)
     wanted = np.ones(len(table), bool)
@@ -176,12 +176,12 @@ def _filed(source: SessionFile, setting: Setting) -> tuple[Array, Array, Array]:
     return arrive[wanted], leave[wanted], energy[wanted] * factor
 
 
-def _since_midnight(text: str) -> datetime.timedelta:
+def since_midnight(text: str) -> datetime.timedelta:
     hours, minutes = map(int, text.split(":")[:2])
     return datetime.timedelta(hours=hours, minutes=minutes)
 
 
-def _instant(text: str, zone: datetime.tzinfo) -> float:
+def instant(text: str, zone: datetime.tzinfo) -> float:
     """Seconds since 1970, of a time on the zone's clock unless it has an offset of its own."""
     moment = datetime.datetime.fromisoformat(text)
     if moment.tzinfo is None:

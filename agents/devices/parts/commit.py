@@ -12,6 +12,7 @@ from pydantic import Field, NonNegativeFloat
 from ....protocols.wire import Array
 from ...modelling.device import Model
 from ...modelling.fields import Part, Penalty, Powers
+from ...modelling.reading import Reading
 from ...modelling.window import Formula, Values, Window
 from .ramp import UNKNOWN
 
@@ -44,6 +45,15 @@ class Commit(Part):
         state = {"running": float(self.running), "least": UNKNOWN}
         if self.min_up or self.min_down:
             state["since"] = LONG_AGO if self.since is None else self.since
+        return state
+
+    def measured(self, reading: Reading, running: bool | None) -> dict[str, Any]:
+        """A unit that is found in the other state has only just switched, unless the reading says `since` when."""
+        state = {} if running is None else {"running": float(running)}
+        if "since" in reading.state and "since" in reading.given:
+            state["since"] = reading.number("since", 0)
+        elif "since" in reading.state and running not in (None, reading.state["running"][0] > 0.5):
+            state["since"] = 0.0
         return state
 
     def imposed(self, model: Model, window: Window, quantity: cp.Variable, least: Formula) -> Model:

@@ -8,7 +8,8 @@ import numpy as np
 from pydantic import model_validator
 
 from ...modelling.device import Model
-from ...modelling.window import Formula, Values, Window
+from ...modelling.reading import SLIGHT, Reading
+from ...modelling.window import Values, Window
 from .commit import Commit
 from .ramp import Ramped
 
@@ -33,26 +34,43 @@ class Converting(Ramped):
     def initial_state(self) -> Mapping[str, Any]:
         return {**super().initial_state(), **(self.commit.initial_state() if self.commit else {})}
 
-    def convert(
-        self,
-        window: Window,
-        most: Any,
-        takes: Mapping[str, Any],
-        gives: Mapping[str, Any],
-        least: Formula | None = None,
-    ) -> Model:
-        """least ≤ x ≤ most while it is on. `takes` and `gives` hold the ratios, by market."""
-        commit = self.commit
-        level = window.variable(window.derive(least) if least and not commit else 0.0, most)
-        flows = {market: cp.multiply(ratio, level) for market, ratio in takes.items()}
+    def convert(self, window: Window, takes: Mapping[str, Any], gives: Mapping[str, Any]) -> Model:
+        """`takes` and `gives` hold the ratios, by market."""
+        commit, floor = self.commit, self.floor
+        level = window.variable(getattr(self, floor) if floor and not commit else 0.0, getattr(self, self.rating))
+        flows: dict[str, Any] = {market: cp.multiply(ratio, level) for market, ratio in takes.items()}
         for market, ratio in gives.items():
             flows[market] = flows.get(market, 0) - cp.multiply(ratio, level)
         model = Model(takes=flows, cost=self.running_cost(level))
         if commit is None:
             return self.ramped(model, window, level)
-        highest = window.limits(level)[1]
 
-        def least_load(d: Values) -> Any:
-            return np.maximum(commit.min_load * highest(d), least(d) if least else 0)
+        def least(d: Values) -> Any:
+            return np.maximum(commit.min_load * getattr(d, self.rating), getattr(d, floor) if floor else 0)
 
-        return self.ramped(commit.imposed(model, window, level, least_load), window, level, least_load)
+        return self.ramped(commit.imposed(model, window, level, least), window, level, least)
+
+    def measured(self, reading: Reading) -> Mapping[str, Any]:
+        ramp = super().measured(reading)
+        if self.commit is None:
+            return ramp
+        return {**ramp, **self.commit.measured(reading, self.observed(reading)[0])}
+
+    def observed(self, reading: Reading) -> tuple[bool | None, float | None]:
+        """Where only its output is measured, a committed unit runs if that is clearly above 0."""
+        running, level = super().observed(reading)
+        if self.commit is None or running is not None or level is None:
+            return running, level
+        least = self.least_load(reading, True)
+        if level > SLIGHT * least:
+            return True, level
+        return (False, 0.0) if least > 0 else (None, level)
+
+    def least_load(self, reading: Reading, running: bool | None) -> float:
+        least = super().least_load(reading, running)
+        if self.commit is None:
+            return least
+        return max(least, self.commit.min_load * reading.course(self.rating)[reading.step]) if running else 0.0
+
+    def after_outage(self, reading: Reading, steps: int) -> Mapping[str, Any]:
+        return {"since": reading.state["since"] + steps * reading.hours} if "since" in reading.state else {}

@@ -11,6 +11,9 @@ from .ramp import Ramped
 class Generator(Ramped):
     """Burns fuel for power: power_min ≤ output ≤ power_max. Costs and ramp apply to the output."""
 
+    rating = "power_max"
+    floor = "power_min"
+
     fuel: Market
     power: Market
     power_min: Limit = 0.0

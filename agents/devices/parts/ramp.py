@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import cvxpy as cp
 import numpy as np
@@ -10,6 +10,7 @@ from pydantic import NonNegativeFloat, model_validator
 
 from ...modelling.device import Costed, Model
 from ...modelling.fields import Limit
+from ...modelling.reading import SLIGHT, Reading
 from ...modelling.window import Formula, Values, Window
 
 UNKNOWN = -1.0
@@ -26,6 +27,10 @@ class Ramped(Costed):
     """
 
     data_fields = ("ramp_from",)
+    sensors = ("running", "output", "since")
+    rating: ClassVar[str]  # the field with the most of x,
+    floor: ClassVar[str | None] = None  # that with the least,
+    metered: ClassVar[str | None] = None  # and that with its measured output over x, if x is not the output
 
     ramp: Limit | None = None
     ramp_from: NonNegativeFloat | None = None
@@ -38,6 +43,31 @@ class Ramped(Costed):
 
     def initial_state(self) -> Mapping[str, Any]:
         return {} if self.ramp is None else {"ramp_from": UNKNOWN if self.ramp_from is None else self.ramp_from}
+
+    def measured(self, reading: Reading) -> Mapping[str, Any]:
+        running, level = self.observed(reading)
+        if self.ramp is None or (level is None and running is None):
+            return {}
+        if level is None:  # it runs, at the load that it was given if it was given any
+            return {} if reading.state["ramp_from"][0] > 0 else {"ramp_from": UNKNOWN}
+        # One that is still warming up is taken to reach its least load in this step, since it may not run below.
+        near = self.least_load(reading, running) - reading.hours * reading.course("ramp")[reading.step]
+        return {"ramp_from": max(level, near)}
+
+    def observed(self, reading: Reading) -> tuple[bool | None, float | None]:
+        """Whether it runs, and x, as far as a reading says."""
+        given, ratio = reading.given, 1.0
+        if self.metered:
+            ratio = reading.course(self.metered)[max(reading.step - 1, 0)]
+        most = reading.course(self.rating).max()
+        running = reading.flag("running") if "running" in given else None
+        level = reading.number("output", 0, most * ratio, "its limit") / ratio if "output" in given else None
+        if running is False and level is not None and level > SLIGHT * most:
+            raise ValueError(f"running is false, but output is {given['output']:g}")
+        return running, 0.0 if running is False else level
+
+    def least_load(self, reading: Reading, running: bool | None) -> float:
+        return reading.course(self.floor)[reading.step] if self.floor else 0.0
 
     def ramped(
         self, model: Model, window: Window, quantity: cp.Variable, least: Callable[[Values], Any] | None = None

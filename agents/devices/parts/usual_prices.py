@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from ....protocols.wire import Array
+from ...modelling.reading import Reading
 from ...modelling.window import Values
 
 DAYS_REMEMBERED = 7
@@ -59,3 +60,8 @@ def remember_prices(d: Values) -> None:
     else:
         usual[~known, place] = np.nan
     d.keep("usual", usual)
+
+
+def with_gaps(day: LocalDay, reading: Reading, skipped: int) -> Array:
+    """In `Device.after_outage`: the state `usual`, in which a time of day that has only been skipped is unknown."""
+    return np.where(day.visits(reading.step - skipped) > 0, reading.state["usual"], np.nan)
