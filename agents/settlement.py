@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..protocols.errors import InputError, UnsolvedError
-from ..protocols.messages.window import BillItem, Choices, Detail, Outcome
+from ..protocols.messages.window import BillItem, Choices, Detail, Outcome, PeakSignal
 from ..protocols.wire import Array, freeze
 from .compiler.fleet import State
 from .compiler.problem import Problem
@@ -51,7 +51,7 @@ def settle(
     incurred = problem.excess * (answered[problem.squeezed] - problem.cheap_end)
     foreseen = [own | values.foreseen for own, values in zip(problem.state, problem.values, strict=True)]
     cost = problem.costs(x)[:, :carry]
-    bill = _billed(problem, power[:, :carry], cost)
+    bill, peak_signals = _billed(problem, power, cost)
     outcome = Outcome(
         power=power[:, :carry],
         cost=cost,
@@ -82,6 +82,7 @@ def settle(
         state=pack(state),
         foreseen=pack(foreseen) if any(values.foreseen for values in problem.values) else None,
         bill=bill,
+        peak_signals=peak_signals,
     )
     if cleared and not outcome.conflicts:
         _check_reach(problem, x)
@@ -152,16 +153,17 @@ def _choices(problem: Problem, answered: Array, x: Array, size: Array, excess: A
     return Choices(numbers, *(part[numbers] for part in (layout.step[one], side, doubt, conflict * overlap)))
 
 
-def _billed(problem: Problem, power: Array, cost: Array) -> list[BillItem]:
-    """The grids' bills. What their peaks come to is added to the agents' `cost`."""
-    layout, items = problem.layout, list[BillItem]()
+def _billed(problem: Problem, power: Array, cost: Array) -> tuple[list[BillItem], list[PeakSignal]]:
+    """The grids' bills, and their signals to the slow timescale. What their peaks come to is added to `cost`."""
+    layout, carry, items, signals = problem.layout, problem.span.carry, list[BillItem](), list[PeakSignal]()
     for group, values in zip(layout.groups, problem.values, strict=True):
         if isinstance(grid := group.devices[0], Grid):
             taken = power[np.searchsorted(layout.port_device, group.positions)]
-            items += grid.bill(values, group.positions, taken)
+            items += grid.bill(values, group.positions, taken[:, :carry])
             if grid.demand_charges:
-                np.add.at(cost, layout.owner[group.positions], grid.peak_costs(values, taken))
-    return items
+                np.add.at(cost, layout.owner[group.positions], grid.peak_costs(values, taken[:, :carry]))
+                signals += [] if problem.span.plan else grid.peak_signals(values, group.markets[:, 0], taken)
+    return items, signals
 
 
 def _check_reach(problem: Problem, x: Array) -> None:

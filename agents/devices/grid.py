@@ -7,13 +7,13 @@ import cvxpy as cp
 import numpy as np
 from pydantic import Field, PrivateAttr
 
-from ...protocols.messages.window import BillItem
+from ...protocols.messages.window import BillItem, PeakSignal
 from ...protocols.wire import Array
 from ..modelling.device import Costed, Model, Setting
 from ..modelling.fields import Limit, Market, Price, Quantity
 from ..modelling.nested import Entry
 from ..modelling.window import Values, Window
-from .parts.demand_charge import DemandCharge, Peaks, charged
+from .parts.demand_charge import DAYS, UNKNOWN, DemandCharge, charged, peaks_of
 
 MOST_CHARGES = 24
 
@@ -57,7 +57,8 @@ class Grid(Costed):
         return [*super().nested(), *(entry for number, charge in charges for entry in charge.entries(number))]
 
     def initial_state(self) -> dict[str, Any]:
-        return {"peak": [charge.peak_so_far for charge in self.demand_charges]} if self.demand_charges else {}
+        peaks = [charge.peak_so_far for charge in self.demand_charges]
+        return {"peak": peaks, "recent": [UNKNOWN] * (DAYS + 1) * len(peaks), "last_step": -1} if peaks else {}
 
     def model(self, window: Window) -> Model:
         bought = window.variable(high=self.import_max)
@@ -75,8 +76,10 @@ class Grid(Costed):
         costs, limits = zip(*(charged(window, bought, number) for number in numbers), strict=True)
 
         def finish(d: Values) -> None:
-            imported = d[bought][:, : d.span.carry]
-            d.keep("peak", np.column_stack([Peaks(d, number).running(imported)[:, -1] for number in numbers]))
+            imported, every = d[bought][:, : d.span.carry], peaks_of(d)
+            d.keep("peak", np.column_stack([peaks.running(imported)[:, -1] for peaks in every]))
+            d.keep("last_step", np.full(len(imported), d.span.start + d.span.carry - 1))
+            d.keep("recent", np.hstack([peaks.remembered(imported) for peaks in every]))
 
         return replace(model, cost=model.cost + sum(costs), constraints=[*chain(*limits)], finish=finish)
 
@@ -90,7 +93,7 @@ class Grid(Costed):
         if sold.any():
             yield BillItem("export", devices, sold * hours, -d.sell_price[:, steps] * sold * hours)
         for number, charge in enumerate(grid.demand_charges):
-            peaks = Peaks(d, number)
+            peaks = peaks_of(d)[number]
             rises = peaks.rises(bought) + peaks.opening[:, steps]
             yield BillItem("demand", devices, rises, peaks.price[:, steps] * rises, charge.period, number)
         if grid.standing_charge is not None:
@@ -103,8 +106,18 @@ class Grid(Costed):
     @staticmethod
     def peak_costs(d: Values, taken: Array) -> Array:
         """The part of that bill which the model has only as a notional cost."""
-        every = [Peaks(d, number) for number in range(len(d.devices[0].demand_charges))]
-        return np.sum([peaks.price[:, :1] * peaks.rises((-taken).clip(min=0)) for peaks in every], axis=0)
+        return np.sum([peaks.price[:, :1] * peaks.rises((-taken).clip(min=0)) for peaks in peaks_of(d)], axis=0)
+
+    @staticmethod
+    def peak_signals(d: Values, markets: Array, taken: Array) -> Iterator[PeakSignal]:
+        """`taken` covers the whole window."""
+        bought, every = (-taken).clip(min=0), peaks_of(d)
+        at_risk = np.array([peaks.price[:, 0] * peaks.risk(bought) for peaks in every])
+        daily = np.array([1 / max(peaks.days, 1) for peaks in every]) @ at_risk
+        energy = d.buy_price + d.cost + 2 * d.cost_quadratic * bought
+        if d.devices[0].emission is not None:
+            energy = energy + _tonnes(d) * d.devices[0]._carbon_price
+        return map(PeakSignal, markets.tolist(), at_risk.sum(axis=0).tolist(), daily.tolist(), energy[:, 0].tolist())
 
 
 def _tonnes(d: Values) -> Array:

@@ -1,15 +1,18 @@
-"""The money of a run: what owners pay each other, the grids' bills, and the load at the park's connection."""
+"""The money of a run: what owners pay each other, the grids' bills, the load at the connection, and the savings."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ...protocols.wire import Array
 from ...results.record import Record, Roster, summed
 from ...results.run_folder import bill
-from ...results.run_folder.tally import Tally
+from ...results.run_folder.tally import Tally, note
 from ...results.run_folder.writing import RunFolder
+from ...results.savings import Savings
 from ...scenarios.case.job import Job
+from .baseline import Baselines
 from .park import StepResult
 
 
@@ -18,7 +21,13 @@ class Accounts:
         self.job, self.roster = job, roster
         self.caps = np.array([job.case.price_cap.get(market, np.inf) for market in roster.markets])[:, None]
 
-    def add(self, step: StepResult, times: Sequence[str], tally: Tally, folder: RunFolder) -> None:
+    def add(
+        self, step: StepResult, alone: Baselines | None, times: Sequence[str], tally: Tally, folder: RunFolder
+    ) -> None:
+        if alone:
+            tally.alone = {owner: cost for answer in alone.answers for owner, cost in answer.costs.items()}
+            tally.baseline = alone.snapshot
+            note(tally.warnings, [warning for answer in alone.answers for warning in answer.warnings])
         for record in step.records:
             tally.payments = tally.payments + record.probability * self._payments(record)
             tally.costs = tally.costs + record.probability * record.cost.sum(axis=1)
@@ -29,7 +38,7 @@ class Accounts:
         for record in step.records:
             bill.add(tally.bill, record.bill, times, record.probability)
         folder.add_rows("bill", bill.rows(bill.closed(tally.bill, times[-1]), self.roster))
-        self._add_imports(step, times, tally, folder)
+        self._add_imports(step, alone, times, tally, folder)
 
     def close(self, tally: Tally, folder: RunFolder) -> None:
         """The periods that are still open. A resumed run cuts these rows off, and writes them again."""
@@ -37,20 +46,57 @@ class Accounts:
         folder.flush()
         folder.close()
 
+    def figures(self, tally: Tally) -> dict[str, Any]:
+        """For summary.json."""
+        figures: dict[str, Any] = {"emissions": tally.emissions, "peaks": tally.peaks}
+        if tally.alone is not None:
+            whole = not np.isnan(self._alone(tally)).any()
+            figures |= {"saving": self._savings(tally).total, "peaks_alone": tally.peaks_alone if whole else {}}
+        return figures
+
+    def columns(self, tally: Tally) -> dict[str, list[float | None]]:
+        """For agents.csv."""
+        if tally.alone is None:
+            return {}
+        savings = self._savings(tally)
+        columns = {"alone": self._alone(tally), "transfer": savings.transfer, "saving": savings.saving}
+        return {name: [None if np.isnan(one) else one for one in values.tolist()] for name, values in columns.items()}
+
+    def warnings(self, tally: Tally) -> list[str]:
+        if tally.alone is None or not (savings := self._savings(tally)).loses:
+            return []
+        loss = f"{-np.nansum(savings.saving):,.2f} {self.job.case.currency}".strip()
+        return [f"the park as a whole loses {loss} against its owners alone, so there are no transfers"]
+
     def _payments(self, record: Record) -> Array:
         roster = self.roster
         paid = record.power * np.minimum(record.prices, self.caps)[roster.port_market] * self.job.hours
         return summed(roster.device_agent[roster.port_device], paid, len(roster.agents)).sum(axis=1)
 
-    def _add_imports(self, step: StepResult, times: Sequence[str], tally: Tally, folder: RunFolder) -> None:
-        imports = step.imports
-        for carrier, peak in imports.peaks.items():
+    def _add_imports(
+        self, step: StepResult, alone: Baselines | None, times: Sequence[str], tally: Tally, folder: RunFolder
+    ) -> None:
+        """The owners' imports alone add up to something only while all of them can do alone."""
+        park, apart = step.imports.power, dict[str, Array]()
+        whole = alone is not None and not np.isnan(self._alone(tally)).any()
+        for answer in alone.answers if alone and whole else ():
+            for carrier, power in answer.imports.items():
+                apart[carrier] = apart.get(carrier, 0.0) + power
+        for carrier, peak in step.imports.peaks.items():
             tally.peaks[carrier] = max(tally.peaks.get(carrier, 0.0), peak)
-        folder.add_rows(
-            "connection",
-            [
-                {"time": time, "carrier": carrier, "import": float(power[number])}
-                for number, time in enumerate(times)
-                for carrier, power in imports.power.items()
-            ],
-        )
+        for carrier, power in apart.items():
+            tally.peaks_alone[carrier] = max(tally.peaks_alone.get(carrier, 0.0), float(power.max()))
+        none = np.zeros(len(times))
+        rows = [
+            {"time": time, "carrier": carrier, "import": float(park.get(carrier, none)[number])}
+            | ({"alone": float(apart.get(carrier, none)[number]) if whole else None} if alone else {})
+            for number, time in enumerate(times)
+            for carrier in park | apart
+        ]
+        folder.add_rows("connection", rows)
+
+    def _alone(self, tally: Tally) -> Array:
+        return np.array([(tally.alone or {}).get(owner) for owner in self.roster.agents], float)
+
+    def _savings(self, tally: Tally) -> Savings:
+        return Savings.of(self._alone(tally), tally.costs, tally.payments, self.job.options.tolerance)

@@ -11,9 +11,10 @@ import msgspec
 from ...coordinator.decision import Decision
 from ...coordinator.exchange import typical_price
 from ...coordinator.posing import decide_window
+from ...coordinator.storage.reserve import PeakReserve
 from ...coordinator.storage.slow_loop import StorageRule, combined
 from ...protocols.errors import ParkwattError, UnsolvedError
-from ...protocols.messages.window import Span, StoreReport
+from ...protocols.messages.window import PeakSignal, Span, StoreReport
 from ...protocols.transports.transport import Traffic
 from ...protocols.wire import Array, freeze, thaw
 from ...results.imports import Connection, Imports
@@ -49,15 +50,20 @@ class Snapshot(msgspec.Struct):
     counted: Traffic
     measured: dict[str, Array] = msgspec.field(default_factory=dict)
     sites: bytes = b""  # as in `Actors`
+    peak_signals: list[PeakSignal] = msgspec.field(default_factory=list)
 
 
 @contextmanager
 def open_park(actors: Actors, snapshot: bytes | None = None, kind: "type[Park] | None" = None) -> Iterator["Park"]:
     """Bring the actors up, for a park at its first step or at an earlier `Park.snapshot`."""
-    rule, past = choose_rule(actors.job), thaw(snapshot, Snapshot) if snapshot else None
     with closing(actors):
-        actors.start(*((past.step, past.states, past.sites) if past else ()))
-        yield (kind or Park)(actors, rule, past)
+        yield started_park(actors, snapshot, kind)
+
+
+def started_park(actors: Actors, snapshot: bytes | None = None, kind: "type[Park] | None" = None) -> "Park":
+    rule, past = choose_rule(actors.job), thaw(snapshot, Snapshot) if snapshot else None
+    actors.start(*((past.step, past.states, past.sites) if past else ()))
+    return (kind or Park)(actors, rule, past)
 
 
 class Park:
@@ -67,7 +73,11 @@ class Park:
         self.connection = Connection(self.roster, list(self.job.case.markets.values()), self.job.hours)
         stores, price = combined([hello.stores for hello in actors.introductions]), typical_price(actors.introductions)
         self.slow = rule(stores, storage_context(self.job, self.roster, price))
-        self.forecasts = Forecasts(actors, past.forecasts if past else {})
+        held = [self.job.markets[market] for markets in self.job.held.values() for market in markets]
+        offered = {*stores.market.tolist(), *held} if rule.holds_reserve else set()
+        self.reserve = PeakReserve(list(self.job.case.markets.values()), offered, self.job.hours)
+        self.reserve.signals = past.peak_signals if past else []
+        self.forecasts = Forecasts(actors, *((past.forecasts, past.measured) if past else ({}, {})))
         self.counted = past.counted if past else Traffic()  # the introductions count toward the first step
         if past and past.stores.market.tolist() == stores.market.tolist():  # else a site has brought other stores
             self.slow.stores, self.slow.memory = past.stores, past.memory
@@ -80,7 +90,7 @@ class Park:
     def snapshot(self) -> bytes:
         slow, given, actors = self.slow, self.forecasts, self.actors
         past = Snapshot(self.step, actors.states, slow.stores, slow.memory, given.series, self.counted)
-        past.sites = actors.sites
+        past.measured, past.sites, past.peak_signals = given.past, actors.sites, self.reserve.signals
         return freeze(past)
 
     def advance(self, measured: Measured | None = None, must_pass: bool = False) -> StepResult:
@@ -103,7 +113,8 @@ class Park:
         if not span.plan:
             (branch,), (record,) = decision.branches, records
             stores = combined([outcome.stores for outcome in branch.outcomes])
-            prices = branch.prices[:, 0] if verdict.passed.all() else None
+            self.reserve.signals = [signal for outcome in branch.outcomes for signal in outcome.peak_signals]
+            prices = self.reserve.without_peaks(branch.prices[:, 0]) if verdict.passed.all() else None
             record.multiplier = self.slow.observe(span.start, prices, stores)[:, None]
             states = [outcome.state for outcome in branch.outcomes]
             self.method.carry_out(decision)
@@ -122,6 +133,9 @@ class Park:
             )
         method, curve = self.method, None if span.plan else self.slow.offer(span.start + span.steps)
         span, stores = msgspec.structs.replace(span, form=method.exchange.form), bool(len(self.roster.store_device))
+        if self.reserve.signals:
+            guessed = self.job.guesses or any(hello.guesses for hello in self.actors.introductions)
+            span = self.reserve.posed(span, guessed or bool(measured.series))
         return decide_window(span, lambda posed, level: method.decide(posed, curve, level), method.start_from, stores)
 
     def _judged(self, span: Span, decision: Decision) -> tuple[list[Record], Verdict]:

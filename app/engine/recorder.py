@@ -15,6 +15,7 @@ from ...results.run_folder.tally import Tally, note
 from ...results.run_folder.writing import FORMAT, RunFolder, clear, cut_back
 from .accounts import Accounts
 from .actors import Actors
+from .baseline import Baselines
 from .park import StepResult
 
 FAR_APART = "look for limits or penalties far above the park's other numbers, and bring them nearer"
@@ -56,9 +57,9 @@ class Recorder:
         self.folder.open()
         self.note_restart()
 
-    def add(self, step: StepResult, snapshot: bytes) -> None:
+    def add(self, step: StepResult, snapshot: bytes, alone: Baselines | None = None) -> None:
         self.torn, self.snapshot = True, snapshot
-        self._write(step)
+        self._write(step, alone)
         self.sizes |= self.folder.sizes()
         self.checksums |= self.folder.checksums()
         began = time.perf_counter()
@@ -80,7 +81,7 @@ class Recorder:
             hosts, pids = [place.host for place in places], [place.pid for place in places]
             self.folder.write_whole("actors", {"actor": [spec.name for spec in specs], "host": hosts, "pid": pids})
 
-    def _write(self, step: StepResult) -> None:
+    def _write(self, step: StepResult, alone: Baselines | None) -> None:
         job, tally, span, decision = self.job, self.tally, step.span, step.decision
         times = [edge.isoformat() for edge in job.edges[span.start : span.start + span.carry]]
         traffic, verdict = step.traffic, step.verdict
@@ -104,7 +105,7 @@ class Recorder:
             tally.stored_change += record.probability * record.stored
             tally.unserved += record.probability * record.unserved
             tally.max_imbalance = max(tally.max_imbalance, float(found.imbalance.max()))
-        self.accounts.add(step, times, tally, self.folder)
+        self.accounts.add(step, alone, times, tally, self.folder)
         for name, extra in decision.tables.items():
             self.folder.add_rows(name, [{"time": times[0], **row} for row in extra])
         self.folder.flush()
@@ -164,8 +165,7 @@ class Recorder:
             "method": self.actors.method.name,
             "steps": tally.steps,
             "cost": float(tally.costs.sum()),
-            "emissions": tally.emissions,
-            "peaks": tally.peaks,
+            **self.accounts.figures(tally),
             "stored_change": tally.stored_change,
             "unserved": tally.unserved,
             "max_imbalance": tally.max_imbalance,
@@ -184,7 +184,8 @@ class Recorder:
             "steps_planned": job.steps,
             "steps_not_converged": tally.unconverged,
             "faults": tally.faults,
-            "warnings": [*tally.warnings, *filter(None, [tally.gap_warning])],
+            "warnings": [*tally.warnings, *filter(None, [tally.gap_warning]), *self.accounts.warnings(tally)],
+            **self._foresight(),
             "case": job.case.name or "case",
             "unit": job.case.unit,
             "currency": job.case.currency,
@@ -193,6 +194,18 @@ class Recorder:
             "markets": job.case.markets,
             "options": job.options.model_dump(mode="json"),
         }
+
+    def _foresight(self) -> dict[str, list[str]]:
+        """A saving that rests on the true future could not be had, so a rolling run that sees any says so."""
+        job, introductions = self.job, self.actors.introductions
+        sites = [f"a series of {hello.agents[0]}'s site" for hello in introductions if hello.foresees]
+        names = [] if job.options.horizon in (1, "all") or job.steps == 1 else [*job.foreseen, *sites]
+        listed = ", ".join(names[:4]) + f" and {len(names) - 4} more" * (len(names) > 4)
+        text = (
+            f"decisions saw the true future of {listed}; real operation has no such foresight, and would cost more. "
+            "Give each a `forecast`"
+        )
+        return {"true_future": names, "notes": [text] * bool(names)}
 
     def _write_agents(self, finished: bool) -> None:
         names = self.roster.agents
@@ -207,5 +220,6 @@ class Recorder:
                 "pid": [place.pid for place in places],
                 "cost": self.tally.costs.tolist() if finished else blank,
                 "payments": self.tally.payments.tolist() if finished else blank,
+                **(self.accounts.columns(self.tally) if finished else {}),
             },
         )

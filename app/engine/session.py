@@ -15,6 +15,7 @@ from ...scenarios.case.fingerprint import fingerprint, first_fingerprint
 from ...scenarios.case.job import Job
 from ...scenarios.case.loading import load_case
 from .actors import Actors
+from .baseline import Baseline
 from .measured import Measured
 from .park import Park, StepResult, open_park
 from .recorder import Recorder
@@ -30,7 +31,9 @@ class Session:
     checkpoint: Checkpoint
     park: Park  # from `start` on, as is the next
     recorder: Recorder
+    baseline: Baseline | None = None
     park_kind = Park
+    has_savings = True  # where the case has `outside`
 
     def __init__(
         self, path: Path, case: Any, options: Mapping[str, Any], overwrite: bool = False, live: bool = False
@@ -77,14 +80,17 @@ class Session:
                 self.actors, park.roster, park.snapshot(), self.path, self.checkpoint, self.began, self.live
             )
             self._open.callback(self.recorder.close)
+        if self.has_savings and Baseline.wanted(self.actors):
+            self.baseline = Baseline(self.actors, self.recorder.tally.baseline)
         self.actors.on_restart = self._note_restart
 
     def advance(self, measured: Measured | None = None) -> StepResult:
         if self.recorder.torn or self.recorder.tally.steps != self.park.step:
             raise ParkwattError(f"{self.path}: the last step was not recorded; open the run again with resume=True")
         step = self.park.advance(measured, must_pass=self.live)
+        alone = self.baseline.advance(measured or Measured()) if self.baseline else None
         with self._writing():
-            self.recorder.add(step, self.park.snapshot())
+            self.recorder.add(step, self.park.snapshot(), alone)
         self.actors.recorded()
         return step
 

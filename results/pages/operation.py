@@ -5,6 +5,7 @@ import pandas as pd
 
 from ...protocols.wire import Array
 from ..record import summed
+from .colouring import colour_by_name
 from .diagram import diagram, largest
 from .page import Choice, Plot, Section, amount
 from .reading import INDEX, Run, held, stems
@@ -55,12 +56,14 @@ def operation(run: Run) -> list[Section]:
         by_role=_names(ports["role"], ports["stem"]),
     )
     key = f"Figures are {run.energy_unit} over the span shown: ▶ given to a market, ◀ taken from it."
+    dispatch, stores, details = _dispatch(run, ports, gives, takes), _stores(run, ports), _details(run)
+    colour_by_name([dispatch, stores, details])
     return [
         Section("The park", [diagram(ports)], [f"Upright bars are markets, and boxes are owners. {key}"]),
-        _dispatch(run, ports, gives, takes),
+        dispatch,
         _prices(run),
-        _stores(run, ports),
-        _details(run),
+        stores,
+        details,
     ]
 
 

@@ -55,6 +55,8 @@ class Sheet:
     title: str = ""
     text_columns: int = 1
     bars: Sequence[float] = ()
+    sides: tuple[str, str] = ("is paid", "pays")  # what a bar to the left means, and one to the right
+    total: Sequence[str] = ()  # a last row
 
 
 @dataclass(frozen=True)

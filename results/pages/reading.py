@@ -57,6 +57,11 @@ class Summary(msgspec.Struct):
     lower_bound: float | None = None
     gap: float | None = None
     cvar: float | None = None
+    emissions: float = 0.0
+    saving: float | None = None
+    peaks: dict[str, float] = msgspec.field(default_factory=dict)
+    peaks_alone: dict[str, float] = msgspec.field(default_factory=dict)
+    notes: list[str] = msgspec.field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -94,6 +99,8 @@ class Run:
         self.money = summary.currency or "money"
         self.price_unit = f"{summary.currency} per {self.energy_unit}".strip()
         self.agents = self.table("agents", ("agent", "role", "host"), ("cost", "payments"))
+        if summary.saving is not None or "saving" in self.agents:
+            self.agents = self.table("agents", (), ("cost", "payments", "alone", "transfer", "saving"))
         plain = self.agents["role"].isin(["agent", ""])  # with no role given, like names stand for one
         self.agents["role"] = self.agents["role"].mask(plain, stems(self.agents["agent"][plain]))
         self.steps = self.table("steps", ("time", "converged"), ("cost", "rounds", "messages", "bytes"))

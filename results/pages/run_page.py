@@ -1,26 +1,27 @@
-"""The page of one run. It opens with the answer: the cost, whether to trust it, and who pays."""
+"""The page of one run. It opens with the answer: the cost, the saving, and whether to trust them."""
 
 import numpy as np
-import pandas as pd
 
-from .diagram import largest
 from .effort import effort
 from .operation import operation
-from .page import Page, Plot, Section, Sheet, Tile, amount, counted, money
+from .page import Page, Plot, Section, Tile, amount, counted
+from .paying import AGENTS as AGENTS
+from .paying import bill, connection, headline, owners
 from .reading import Run, Summary
 from .traces import Trace, axis, bars, colour, literal, numbers
 
-AGENTS = 16  # more than this are added up by role
-EXTREMES = 5
 SCENARIO_BARS = 16
 
 
 def run_page(run: Run) -> Page:
     summary = run.summary
-    sections = [_money(run), _scenarios(run), *operation(run), effort(run)] if len(run.times) else []
+    sections = []
+    if len(run.times):
+        sections = [owners(run), bill(run), connection(run), _scenarios(run), *operation(run), effort(run)]
     park = f"{counted(len(run.agents), 'agent')}, {counted(len(summary.markets), 'market')}"
     subtitle = f"{span_words(run)} · {park} · {method_words(summary)}"
-    return Page(summary.case, subtitle, sections, _tiles(run), summary.faults + summary.warnings, _remarks(run))
+    alerts = [*summary.faults, *(f"{note[:1].upper()}{note[1:]}." for note in summary.notes), *summary.warnings]
+    return Page(summary.case, subtitle, sections, _tiles(run), alerts, _remarks(run))
 
 
 def span_words(run: Run) -> str:
@@ -50,13 +51,10 @@ def _length(hours: float) -> str:
 
 def _tiles(run: Run) -> list[Tile]:
     summary, energy = run.summary, run.energy_unit
-    cost = "Cost" if run.probability is None else "Expected cost"
     good = summary.status == "converged"
     tiles = [
-        Tile(
-            cost, f"{summary.cost:z,.2f} {summary.currency}".replace("-", "−"), "what all devices cost, less benefits"
-        ),
-        Tile("Status", "Converged" if good else "Not converged", status_words(summary), "good" if good else "bad"),
+        *headline(run),
+        Tile("Status", "Converged" if good else "Not converged", status_words(summary), "" if good else "bad"),
     ]
     if summary.gap is not None and summary.lower_bound is not None:
         tiles.append(Tile("Gap", f"{summary.gap:z.3%}", f"lower bound {amount(summary.lower_bound)}"))
@@ -65,8 +63,6 @@ def _tiles(run: Run) -> list[Tile]:
     if abs(summary.stored_change) >= 5e-4:
         change = f"{amount(summary.stored_change, signed=True)} {energy}"
         tiles.append(Tile("Stored energy", change, "end against start; not in the cost"))
-    if summary.method not in ("central", "extensive"):
-        tiles.append(Tile("Rounds", f"{summary.rounds.get('median', 0):,.0f}", "a decision, median"))
     return tiles
 
 
@@ -84,36 +80,6 @@ def _remarks(run: Run) -> list[str]:
     if run.probability is not None:
         remarks.append(f"Figures and plots are expectations over {counted(len(run.probability), 'scenario')}.")
     return remarks
-
-
-def _money(run: Run) -> Section:
-    agents = run.agents.fillna({"cost": 0.0, "payments": 0.0}).sort_values("payments", ascending=False, kind="stable")
-    note = (
-        f"In {run.summary.currency or 'the money of the prices'}. Owners pay each other at market prices. "
-        "Own cost is outside purchases and running costs, less benefits. Negative means earned."
-    )
-    if len(agents) <= AGENTS:
-        return Section("Who pays and who earns", [_accounts(agents, "agent", "role")], [note])
-    names = largest(agents["role"], agents["payments"].abs(), AGENTS)
-    roles = agents.groupby(names).agg(agents=("agent", "size"), payments=("payments", "sum"), cost=("cost", "sum"))
-    roles = roles.reset_index().sort_values("payments", ascending=False)
-    roles["agents"] = roles["agents"].map("{:,}".format)
-    ends = pd.concat([agents.head(EXTREMES), agents.tail(EXTREMES)])
-    title = f"The {EXTREMES} that pay most and the {EXTREMES} that are paid most; agents.csv has all {len(agents):,}"
-    sheets = [_accounts(roles, "role", "agents"), _accounts(ends, "agent", "role", title)]
-    return Section("Who pays and who earns", sheets, [note])
-
-
-def _accounts(table: pd.DataFrame, name: str, beside: str, title: str = "") -> Sheet:
-    scale = table[["payments", "cost"]].abs().to_numpy().max(initial=0)
-    rows = [
-        (first, second, *(money(value, scale) for value in (paid, cost, paid + cost)))
-        for first, second, paid, cost in table[[name, beside, "payments", "cost"]].itertuples(index=False)
-    ]
-    shares = table["payments"] / max(table["payments"].abs().max(), 1e-4 * scale, 1e-12)
-    return Sheet(
-        (name, beside, "pays in the park", "own cost", "in all"), rows, title, 2, [] if title else shares.tolist()
-    )
 
 
 def _scenarios(run: Run) -> Section:

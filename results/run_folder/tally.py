@@ -29,6 +29,9 @@ class Tally:
     emissions: float = 0.0
     peaks: dict[str, float] = field(default_factory=dict)  # of the import, by carrier
     bill: Lines | None = None  # the open periods; None in a run that began before bills were kept
+    alone: dict[str, float | None] | None = None  # by agent, in a run with `outside`
+    peaks_alone: dict[str, float] = field(default_factory=dict)
+    baseline: bytes = b""  # from which the owners go on alone
 
     def rounds_quantile(self, share: float) -> float:
         if not self.rounds:

@@ -9,6 +9,7 @@ from ...agents.modelling.device import Device
 from ...agents.modelling.fields import Strict
 from ...protocols.errors import suggestion
 from ..documents.source import Misplaced
+from .outside import Connection
 
 
 def _by_type(given: Any) -> Any:
@@ -31,6 +32,7 @@ class Agent(Strict):
     site: Annotated[str, Field(pattern=r"^[A-Za-z0-9_.-]+$")] | None = None
     devices: dict[str, AnyDevice] = Field(default_factory=dict)
     markets: list[str] = Field(default_factory=list)
+    outside: dict[str, Connection] | None = None  # by market, in place of the case's
 
     @model_validator(mode="after")
     def _devices_or_markets(self) -> Self:

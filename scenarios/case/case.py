@@ -17,6 +17,7 @@ from .agent import Agent
 from .case_file import read_case, validated
 from .offers import check_offers
 from .options import Options
+from .outside import Connection, grids
 
 
 class Case(Strict):
@@ -33,6 +34,7 @@ class Case(Strict):
     uncertainty: Uncertainty | None = None
     carbon_price: NonNegativeFloat = 0.0  # per tonne
     price_cap: dict[str, float] = Field(default_factory=dict)  # by market: the most that a payment uses
+    outside: dict[str, Connection] | None = None  # by market: the grid that an owner would have on its own
     run: Options = Field(default_factory=Options)
 
     _source: Source = PrivateAttr(default_factory=Source)
@@ -89,6 +91,8 @@ class Case(Strict):
                     self._know("markets", market, ("agents", owner, "devices", name, key))
                 for key, named, _ in device.series():
                     self._know("series", named, ("agents", owner, "devices", name, key))
+            self._know_outside(agent.outside, ("agents", owner, "outside"))
+        self._know_outside(self.outside, ("outside",))
         for market in self.run.price_bounds:
             self._know("markets", market, ["run", "price_bounds", market])
         for market in self.price_cap:
@@ -97,6 +101,12 @@ class Case(Strict):
             self._know("series", name, ["uncertainty", *place])
         check_offers(self.agents)
         return self
+
+    def _know_outside(self, outside: dict[str, Any] | None, place: Place) -> None:
+        for market, grid in grids(outside or {}).items():
+            self._know("markets", market, (*place, market))
+            for key, named, _ in grid.series():
+                self._know("series", named, (*place, market, key))
 
     def _know(self, section: str, name: str, place: Place) -> None:
         if name not in (known := getattr(self, section)):

@@ -55,6 +55,8 @@ def _with_data(job: Job, settings: bytes) -> str:
     named = [name for _, name in job.case.uncertainty.series_named()] if job.case.uncertainty else []
     for name in sorted({*job.series, *named}):
         digest.update(job.resolver[name].tobytes())
+        if forecast := job.resolver.forecast(name):
+            digest.update(forecast.content())
     devices = (device for agent in job.case.agents.values() for device in agent.devices.values())
     for path in [job.source.folder / file for file in sorted({file for device in devices for file in _files(device)})]:
         if path.is_file():

@@ -1,14 +1,17 @@
 """A case made ready to run: options merged, series read and checked, devices prepared."""
 
 from collections.abc import Collection, Iterable, Mapping
+from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from pydantic import ValidationError
 
 from ...agents.compiler.fleet import Holdings
+from ...agents.compiler.forecasts import Forecast
+from ...agents.devices.grid import Grid
 from ...agents.devices.parts.usual_prices import LocalDay
 from ...agents.modelling.device import PORTS, Device, Setting
 from ...agents.modelling.fields import Varying
@@ -22,12 +25,17 @@ from ..series.reading.zones import named_zone
 from ..series.resolver import Resolver
 from .case import Case
 from .options import Options
+from .outside import grids
 
 ROUNDING = 1e-6  # a limit this far below zero, as a share of its series' peak, is zero
 METER_NOISE = 1e-2  # and this far below, too, but the user is told
 
+Kind = TypeVar("Kind", bound=Device)
+
 
 class Job:
+    is_part = False  # it is one owner's share of a case
+
     def __init__(self, case: Case, overrides: Mapping[str, Any]) -> None:
         self.case, self.source = case, case._source
         self.overrides = {name: value for name, value in overrides.items() if value is not None}
@@ -50,13 +58,14 @@ class Job:
         self.warnings: list[str] = []
         self.resolver = Resolver(case.series, self.edges, case.unit, self.source, self.warnings.append)
         self.series: dict[str, Array] = {}  # those that devices name
-        self._checked: set[tuple[str, Varying]] = set()
+        self.forecasts: dict[str, Forecast] = {}  # of those that have one
+        self._checked: dict[str, set[Varying]] = {}
         folder, uncertain = self.source.folder, case.uncertainty is not None
         read = partial(read_table, folder=folder)
         setting = Setting(
             folder, self.edges, case.unit, self.warnings.append, uncertain, read, named_zone, LocalDay.of(self.edges)
         )
-        setting = replace(setting, carbon_price=case.carbon_price)
+        self.setting = setting = replace(setting, carbon_price=case.carbon_price)
         self.agents = {
             owner: {
                 name: self._prepare(device, ("agents", owner, "devices", name), setting)
@@ -64,6 +73,63 @@ class Job:
             }
             for owner, agent in case.agents.items()
         }
+        self._outside = {  # by owner, and under None the case's own
+            owner: {market: self._prepare(grid, (*place, market), setting) for market, grid in grids(given).items()}
+            for owner, place, given in (
+                (None, ("outside",), case.outside),
+                *((owner, ("agents", owner, "outside"), agent.outside) for owner, agent in case.agents.items()),
+            )
+            if given is not None
+        }
+
+    @property
+    def has_outside(self) -> bool:
+        return bool(self._outside)
+
+    def outside(self, owner: str, shared: Collection[str] | None = None) -> dict[str, Grid]:
+        """The grids that an owner would have on its own: one on each market that it shares, where `outside` has one."""
+        own = {market for device in self.agents[owner].values() for _, market in device.markets()}
+        return {
+            market: grid
+            for market, grid in self._outside.get(owner, self._outside.get(None, {})).items()
+            if market in self.held.get(owner, own)
+            and (len(self.traders[market]) > 1 if shared is None else market in shared)
+        }
+
+    def alone(self, owner: str, outside: Mapping[str, Grid]) -> "Job":
+        """One owner with its own grids, to be solved in one piece in this process."""
+        job, devices = copy(self), dict(self.agents[owner])
+        for cached in [name for name in vars(job) if isinstance(getattr(Job, name, None), cached_property)]:
+            delattr(job, cached)
+        for market, grid in outside.items():
+            name = f"outside {market}"
+            while name in devices:
+                name += "'"
+            devices[name] = grid
+        markets = {market: self.case.markets[market] for device in devices.values() for _, market in device.markets()}
+        job.case = self.case.model_copy(update={"agents": {owner: self.case.agents[owner]}, "markets": markets})
+        job.agents, job.held, job._outside, job.warnings, job.is_part = {owner: devices}, {}, {}, [], True
+        job.markets = {name: position for position, name in enumerate(markets)}
+        job.series = {name: self.series[name] for device in devices.values() for _, name, _ in device.series()}
+        kept = self.options.model_dump(include={"horizon", "storage", "values", "seed", "tolerance", "gap"})
+        bounds = {market: both for market, both in self.options.price_bounds.items() if market in markets}
+        job.options = Options(method="central", backend="inline", price_bounds=bounds, **kept)
+        return job
+
+    @cached_property
+    def guesses(self) -> bool:
+        """Whether a rolling decision sees a forecast in place of some power."""
+        return any(varying.kind == "power" and name in self.forecasts for name, varying in self._named())
+
+    @cached_property
+    def foreseen(self) -> list[str]:
+        """The series whose true future a rolling decision sees, though it could not be known."""
+        uncertain = {name for _, name in self.case.uncertainty.series_named()} if self.case.uncertainty else set()
+        return [name for name in self.resolver.without_forecast(dict(self._named())) if name not in uncertain]
+
+    def _named(self) -> set[tuple[str, Varying]]:
+        devices = (device for own in self.agents.values() for device in own.values())
+        return {(name, varying) for device in devices for _, name, varying in device.series()}
 
     def span(self, step: int) -> Span:
         """The window of the decision at a step."""
@@ -109,7 +175,8 @@ class Job:
         devices = [device for own in agents.values() for device in own.values()]
         markets = {market: self.markets[market] for device in devices for _, market in device.markets()}
         series = {name: self.series[name] for device in devices for _, name, _ in device.series()}
-        return Holdings(agents, series, markets, frozenset(m for m in markets if m in shared), self.hours)
+        forecasts = {name: self.forecasts[name] for name in series if name in self.forecasts}
+        return Holdings(agents, series, markets, frozenset(m for m in markets if m in shared), self.hours, forecasts)
 
     def in_range(self, name: str, values: Array, varying: Varying, place: Place) -> Array:
         """The values of a series for the key at `place`, or an error with the first that it cannot take."""
@@ -125,12 +192,16 @@ class Job:
             raise self.source.error(place, cause)
         return values
 
-    def _prepare(self, device: Device, place: Place, setting: Setting) -> Device:
+    def _prepare(self, device: Kind, place: Place, setting: Setting) -> Kind:
         for key, name, varying in device.series():
-            if (name, varying) not in self._checked:
-                self._checked.add((name, varying))
+            if varying not in (kinds := self._checked.setdefault(name, set())):
+                kinds.add(varying)
                 values = self.series[name] if name in self.series else self.resolver[name]
                 self.series[name] = self.in_range(name, values, varying, (*place, key))
+                if forecast := self.resolver.forecast(name):
+                    if isinstance(other := self.case.series[name].forecast, str):
+                        self.in_range(other, self.resolver[other], varying, ("series", name, "forecast"))
+                    self.forecasts[name] = forecast.within(kinds)
         self._check_carriers(device, place)
         if type(device).prepare is Device.prepare:
             return device

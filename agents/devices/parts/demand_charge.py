@@ -16,6 +16,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 UNITS = {"day": "D", "month": "M", "year": "Y"}  # numpy's
+DAYS = 7  # of past peaks that are remembered, besides today's
+UNKNOWN = -1.0
+DOUBT = 0.2  # the chance, by the past days, that the rest of a period stays under the level that is expected
+MARGIN = 0.8  # of that level, which is taken as sure. Import rises to a level that is free, so this lets it sink again
+SAFE = (0.7, 0.9)  # of the period's peak: with recent imports between these, the risk of a new peak goes from 0 to 1
 
 
 class DemandCharge(Strict):
@@ -45,18 +50,52 @@ class DemandCharge(Strict):
 class Peaks:
     """One demand charge of like grids, over a window. Arrays have a row a grid, and a column a step.
 
-    The state `peak` holds each charge's highest import so far, in the period of the step before the window.
+    The state `peak` holds each charge's highest import so far, in the period of the `last_step` carried out. `recent`
+    holds its highest in each of the run's last days, from today back.
     """
 
     def __init__(self, d: Values, number: int) -> None:
         span, starts = d.span, d.devices[0]._period_starts[number]
-        steps = np.arange(span.start - 1, span.start + span.steps).clip(min=0)
+        self.span, self.hours = span, d.hours
+        self.last = int(d.last_step[0, 0])
+        steps = np.r_[max(self.last, 0), span.start : span.start + span.steps]
         period = np.searchsorted(starts, steps, "right")
         self.price: Array = getattr(d, f"demand_charges.{number}.price")
         self.counts: Array = (getattr(d, f"demand_charges.{number}.when") != 0) * 1.0
         self.goes_on: Array = period[1:] == period[:-1]  # the step is in the same period as the one before
         self.reached: Array = d.peak[:, number, None] * (period[1:] == period[0])  # before the window
-        self.opening: Array = self.reached * (steps[1:] == 0)  # `peak_so_far`, which the run's first step pays for
+        self.opening: Array = self.reached * (steps[1:] == span.start) * (self.last < 0)  # `peak_so_far`
+        self.recent: Array = d.recent.reshape(len(d.devices), -1, DAYS + 1)[:, number]
+        self.in_last: Array = period[1:] == period[-1]  # the step is in the period that the window ends in
+        ends = np.minimum(np.append(starts, np.inf), span.start + span.remaining)
+        self.days_unseen = (ends[period[-1]] - span.start - span.steps) * d.hours / 24  # of that period
+        self.days = (ends[period[1]] - ends[period[1] - 1]) * d.hours / 24  # that the run has of the first period
+
+    def free(self) -> Array:
+        """The level up to which import adds nothing to the charge: it is reached, or will be after the window.
+
+        The highest of k days stays under the quantile q of daily peaks with the chance q^k.
+        """
+        past, days = self.recent[:, 1:], self.days_unseen
+        past = past[:, past[0] != UNKNOWN]
+        if days <= 0 or not past.size:
+            return self.reached
+        expected = np.quantile(past, DOUBT ** (1 / days), axis=1) * MARGIN * min(days, 1)
+        return np.maximum(self.reached, expected[:, None] * self.in_last)
+
+    def remembered(self, bought: Array) -> Array:
+        """`recent` after the window's first step."""
+        before, today = (int(max(step, 0) * self.hours / 24 + 1e-9) for step in (self.last, self.span.start))
+        recent = np.hstack([np.zeros((len(bought), today - before)), self.recent])[:, : DAYS + 1]
+        recent[:, 0] = np.maximum(recent[:, 0], self.counts[:, 0] * bought[:, 0])
+        return recent
+
+    def risk(self, bought: Array) -> Array:
+        """From 0 to 1: whether recent or planned imports come near enough to the peak to raise it."""
+        highest = np.maximum(self.recent.max(axis=1), (self.counts * bought).max(axis=1))
+        peak = self.running(bought[:, :1])[:, 0]
+        near = np.where(peak > 0, highest / np.where(peak > 0, peak, 1), highest > 0)
+        return np.where(self.recent[:, 1] == UNKNOWN, 1, np.interp(near, SAFE, (0, 1)))
 
     def running(self, bought: Array) -> Array:
         """The period's peak after each of the first steps."""
@@ -72,10 +111,17 @@ class Peaks:
         return peaks - before
 
 
+def peaks_of(d: Values) -> list[Peaks]:
+    """Of each demand charge. They are worked out once a window, and kept with its values."""
+    if "_peaks" not in vars(d):
+        vars(d)["_peaks"] = [Peaks(d, number) for number in range(len(d.devices[0].demand_charges))]
+    return vars(d)["_peaks"]
+
+
 def charged(window: Window, bought: cp.Variable, number: int) -> tuple[cp.Expression, list[cp.Constraint]]:
     """The cost per hour of one demand charge, and its limits.
 
-        above ≥ import − the peak before the window,   above ≥ above a step ago, within one period
+        above ≥ import − the level that is free,   above ≥ above a step ago, within one period
         cost = price · above / h,   in the last step that the window has of each period
 
     A variable for each step, rather than one for each period, keeps the program banded and its shape the same
@@ -84,10 +130,10 @@ def charged(window: Window, bought: cp.Variable, number: int) -> tuple[cp.Expres
     """
 
     def derived(formula: Callable[[Peaks], Any]) -> cp.Parameter:
-        return window.derive(lambda d: formula(Peaks(d, number)))
+        return window.derive(lambda d: formula(peaks_of(d)[number]))
 
     above = window.variable(notional=True, auxiliary=True)
-    limits = [above >= cp.multiply(derived(lambda p: p.counts * (p.price > 0)), bought) - derived(lambda p: p.reached)]
+    limits = [above >= cp.multiply(derived(lambda p: p.counts * (p.price > 0)), bought) - derived(Peaks.free)]
     if window.steps > 1:
         limits.append(above[1:] >= cp.multiply(derived(lambda p: p.goes_on)[1:], above[:-1]))
     # A charge of 0 counts no step, and any price then holds `above` at 0.

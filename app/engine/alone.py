@@ -1,0 +1,67 @@
+"""What an owner would pay with no park: its devices and its `outside` grids, run as a park of their own."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...agents.devices.grid import Grid
+from ...protocols.errors import InfeasibleError, InputError, UnsolvedError
+from ...protocols.messages.alone import Alone
+from ...protocols.wire import Array
+from ...scenarios.case.job import Job
+from .actors import Actors
+from .measured import Measured
+from .park import Park, started_park
+
+
+@dataclass
+class Progress:
+    """Of one owner."""
+
+    cost: float | None = 0.0  # None once it has failed
+    snapshot: bytes | None = None
+
+
+@dataclass
+class Loners:
+    """Some owners, each by itself. They are solved in this process, a step whenever the real park has taken one."""
+
+    job: Job
+    grids: Mapping[str, Mapping[str, Grid]]  # by owner and market
+    step: int = 0
+    progress: dict[str, Progress] = field(default_factory=dict)
+    _parks: dict[str, Park] = field(default_factory=dict)
+
+    def advance(self, series: Mapping[str, Array]) -> Alone:
+        """One decision of each. `series` is what live use has given for it; measured levels are the real park's."""
+        imports: dict[str, Array] = {}
+        warnings, span = [], self.job.span(self.step)
+        for owner in self.grids:
+            before = self.progress.setdefault(owner, Progress())
+            if before.cost is None or all(isinstance(device, Grid) for device in self.job.agents[owner].values()):
+                continue
+            try:
+                park = self._park(owner)
+                step = park.advance(Measured({n: v for n, v in series.items() if n in park.job.series}), must_pass=True)
+            except (InfeasibleError, InputError, UnsolvedError) as error:
+                self.progress[owner] = Progress(None)
+                warnings.append(self._excuse(owner, error))
+                continue
+            cost = sum(record.probability * float(record.cost.sum()) for record in step.records)
+            self.progress[owner] = Progress(before.cost + cost, None if span.plan else park.snapshot())
+            for carrier, power in step.imports.power.items():
+                imports[carrier] = imports.get(carrier, np.zeros(span.carry)) + power
+        self.step += span.carry
+        return Alone(self.step, {owner: own.cost for owner, own in self.progress.items()}, imports, warnings)
+
+    def _park(self, owner: str) -> Park:
+        if owner not in self._parks:
+            job = self.job.alone(owner, self.grids[owner])
+            self._parks[owner] = started_park(Actors(job), self.progress[owner].snapshot)
+        return self._parks[owner]
+
+    def _excuse(self, owner: str, error: Exception) -> str:
+        cause = "cannot keep its limits" if isinstance(error, InfeasibleError) else "could not be solved"
+        detail = " ".join(str(error).split())
+        return f"{owner} {cause} on its own, so its `alone` is blank; see what `outside` gives it ({detail})"

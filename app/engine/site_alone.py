@@ -1,0 +1,115 @@
+"""A site's part in the owners' savings. Only the totals leave it."""
+
+from collections.abc import Collection, Mapping
+from copy import copy
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from ...agents.compiler.fleet import Fleet
+from ...agents.compiler.forecasts import Forecast
+from ...agents.devices.grid import Grid
+from ...protocols.errors import InputError
+from ...protocols.messages.alone import Alone, WorkAlone
+from ...protocols.messages.window import Introduction
+from ...protocols.wire import Array, freeze, thaw
+from ...scenarios.case.job import Job
+from ...scenarios.case.options import Options
+from ...scenarios.series.forms import Series
+from .alone import Loners
+
+OPTIONS = {"horizon", "storage", "seed", "tolerance", "gap", "price_bounds"}
+THEIRS = "the coordinator's "  # before the name of a series, so that none is taken for one of the site's own
+
+
+class Terms(msgspec.Struct):
+    """What a site needs of the coordinator's case."""
+
+    grids: dict[str, list[dict[str, Any]]]  # by agent
+    series: dict[str, Array]
+    forecasts: dict[str, Forecast]
+    options: dict[str, Any]
+
+
+def terms_for(job: Job, owners: Collection[str]) -> bytes:
+    grids = {owner: list(job.outside(owner).values()) for owner in owners}
+    named = {name for own in grids.values() for grid in own for _, name, _ in grid.series()}
+    terms = Terms(
+        {owner: [_renamed(grid) for grid in own] for owner, own in grids.items()},
+        {THEIRS + name: job.series[name] for name in sorted(named)},
+        {THEIRS + name: job.forecasts[name] for name in sorted(named) if name in job.forecasts},
+        job.options.model_dump(mode="json", include=OPTIONS),
+    )
+    return freeze(terms)
+
+
+def _renamed(grid: Grid) -> dict[str, Any]:
+    fields = grid.model_dump(mode="json")
+    for key, name, _ in grid.series():
+        *path, last = key.split(".")
+        holder: Any = fields
+        for part in path:
+            holder = holder[int(part) if part.isdigit() else part]
+        holder[last] = THEIRS + name
+    return fields
+
+
+def described(hello: Introduction, job: Job) -> Introduction:
+    """With what the coordinator cannot know of a site's file."""
+    return msgspec.structs.replace(hello, guesses=job.guesses, foresees=bool(job.foreseen), outside=job.has_outside)
+
+
+class SiteAlone:
+    """`fleet` is that of the site's host, whose table has whatever was measured there."""
+
+    def __init__(self, job: Job, fleet: Fleet) -> None:
+        self.job, self.fleet = job, fleet
+        self.loners: Loners | None = None
+        self.latest = Alone(-1, {}, {}, [])
+
+    def answer(self, request: WorkAlone) -> Alone:
+        if self.loners is None and request.terms is not None:
+            self._begin(request.terms)
+        warnings = list(self.latest.warnings)
+        while self.loners is not None and self.loners.step < min(request.until, self.job.steps):
+            span = self.loners.job.span(self.loners.step)
+            given = request.series if span.start + span.carry >= request.until else {}
+            theirs = {THEIRS + name: values for name, values in given.items()}
+            self.latest = self.loners.advance(self._measured(span.start, span.steps) | theirs)
+            self.latest.warnings = warnings = warnings + self.latest.warnings
+        return self.latest
+
+    def _begin(self, sent: bytes) -> None:
+        try:
+            terms: Terms = thaw(sent, Terms)
+            job, options = copy(self.job), {name: terms.options[name] for name in OPTIONS}
+            theirs = {name: values for name, values in terms.series.items() if name.startswith(THEIRS)}
+            job.options = Options.model_validate(options)
+            job.series, job.forecasts = job.series | theirs, job.forecasts | terms.forecasts
+            forms = {name: Series(values=[0.0]) for name in theirs}  # only so that scenarios find no parent
+            job.case = job.case.model_copy(update={"series": job.case.series | forms})
+            grids = {owner: self._grids(owner, terms.grids.get(owner, [])) for owner in job.agents}
+        except (KeyError, ValueError) as error:
+            raise InputError(f"the coordinator's terms for `outside` cannot be read: {error}") from None
+        self.loners = Loners(job, grids)
+
+    def _grids(self, owner: str, given: list[dict[str, Any]]) -> Mapping[str, Grid]:
+        job, shared = self.job, self.fleet.holdings.shared
+        if job.case.agents[owner].outside is not None:
+            return job.outside(owner, shared)
+        own = {market for device in job.agents[owner].values() for _, market in device.markets()}
+        grids = [Grid.model_validate(fields).prepare(job.setting) for fields in given]
+        return {grid.market: grid for grid in grids if grid.market in own}
+
+    def _measured(self, start: int, steps: int) -> dict[str, Array]:
+        fleet, window = self.fleet, slice(start, start + steps)
+        differing = {
+            name: np.flatnonzero(fleet.table[row, window] != self.job.series[name][window])
+            for name, row in fleet.series_rows.items()
+        }
+        return {
+            name: fleet.table[fleet.series_rows[name], start : start + found[-1] + 1].copy()
+            for name, found in differing.items()
+            if len(found)
+        }

@@ -1,0 +1,50 @@
+"""Energy held back for peaks. Grids with a demand charge say what it is worth, and stores get that as a price."""
+
+from collections.abc import Collection, Sequence
+
+import msgspec
+import numpy as np
+
+from ...protocols.messages.window import PeakSignal, Reserve, Span
+from ...protocols.wire import Array
+
+PEAK_HOURS = 4  # for which a store must keep up a power, to take that much off a peak
+
+
+class PeakReserve:
+    """A unit of energy in store is worth a day's share of the demand charges, divided by `PEAK_HOURS`.
+
+    That holds from the first step whose load is not known: after the current one where the load has a `forecast`,
+    and otherwise after the window. The worth is offered in every market of the grid's carrier.
+    """
+
+    def __init__(self, carriers: Sequence[str], offered: Collection[int], hours: float) -> None:
+        """`carriers` has that of each market, and `offered` the markets that may have a store."""
+        self.carriers, self.offered, self.hours = np.array(carriers), sorted(offered), hours
+        self.signals: list[PeakSignal] = []  # from the last step that was carried out
+
+    def posed(self, span: Span, guessed: bool) -> Span:
+        """The span with its reserve. `guessed` says that the load of its later steps is only a forecast."""
+        known = 1 if guessed else span.steps
+        if span.plan or known >= span.remaining:
+            return span
+        worths: dict[str, float] = {}
+        for signal in self.signals:
+            # At any higher worth, it would pay to raise the peak in order to fill the store.
+            worth = min(signal.daily / PEAK_HOURS, signal.price / (2 * known * self.hours))
+            carrier = self.carriers[signal.market]
+            worths[carrier] = max(worths.get(carrier, 0.0), worth)
+        offers = tuple((market, worth) for market in self.offered if (worth := worths.get(self.carriers[market])))
+        return msgspec.structs.replace(span, reserve=Reserve(known - 1, offers)) if offers else span
+
+    def without_peaks(self, prices: Array) -> Array:
+        """The last step's prices as a storage rule should learn them.
+
+        A price that pays for a higher peak can be a thousand times that of energy, and does not come again.
+        """
+        raised = [signal for signal in self.signals if prices[signal.market] > signal.energy_price]
+        prices = prices.copy()
+        for carrier in {self.carriers[signal.market] for signal in raised}:
+            most = max(signal.energy_price for signal in raised if self.carriers[signal.market] == carrier)
+            prices[self.carriers == carrier] = prices[self.carriers == carrier].clip(max=most)
+        return prices
