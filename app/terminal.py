@@ -1,8 +1,9 @@
 """What the terminal shows. A user's text is printed as it is: never as markup, never as control codes."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
@@ -31,6 +32,17 @@ def show_table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> 
         table.add_row(*map(plain, row))
     console = Console()
     (console if console.is_terminal else Console(width=10_000)).print(table)
+
+
+def money_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """A run's cost, and its saving, peak of power and emissions where it has them."""
+    yield "cost", f"{summary['cost']:,.2f} {summary['currency']}"
+    if summary.get("saving") is not None:
+        yield "saving", f"{summary['saving']:z,.2f} {summary['currency']}".strip() + ", against each owner alone"
+    if (peak := summary.get("peaks", {}).get("power")) is not None:
+        yield "peak import", f"{peak:,.6g} {summary['unit']}"
+    if summary.get("emissions"):
+        yield "emissions", f"{summary['emissions']:,.3f} t"
 
 
 @contextmanager
