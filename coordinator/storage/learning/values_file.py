@@ -112,7 +112,7 @@ def _check_fit(values: Values, context: StorageContext, markets: Array) -> None:
             raise refuse("stores", f"there are no values for {name!r}")
         if (theirs := values.stores[name].market) != context.markets[market]:
             raise refuse(f"stores.{name}.market", f"is {theirs!r}, and in the case {context.markets[market]!r}")
-    if others := sorted(values.stores.keys() - set(context.stores)):
+    if (others := sorted(values.stores.keys() - set(context.stores))) and not context.part:
         raise refuse("stores", f"the case has no store {others[0]!r}")
     if not values.stores:
         raise ValueError("stores: there are none")
