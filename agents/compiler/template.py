@@ -19,13 +19,16 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 from cvxpy.atoms.affine.add_expr import AddExpression
+from cvxpy.atoms.affine.binary_operators import DivExpression
 from cvxpy.atoms.affine.unary_operators import NegExpression
+from cvxpy.atoms.elementwise.power import Power
 
 from ...protocols.errors import InputError
 from ...protocols.wire import Array
 from ..modelling.device import Device, Model
 from ..modelling.statement import stated
 from ..modelling.window import Values, Window
+from .linear_memory import linear_memory
 
 STORE_TERMS = ("kept", "efficiency_in", "efficiency_out", "toll")
 STORE_FACTS = ("capacity", "minimum", "rise", "fall", "charge", "discharge", *STORE_TERMS)
@@ -63,7 +66,7 @@ class Template:
             slices = cp.Variable(pieces)
             constraints.append(cp.sum(slices) == model.store.level[-1])
 
-        affine, squares, others = _split_cost(model.cost, steps)
+        affine, squares, equations, others = _split_cost(model.cost, steps)
         readouts = _readouts(model, steps)
         read = {
             "takes": [_flat(flow, (steps,)) for flow in model.takes.values()],
@@ -77,7 +80,7 @@ class Template:
         # cvxpy compiles only objectives and constraints, so expressions to read go in as equal to a spare variable.
         spare = cp.Variable()
         reading = spare == cp.hstack(list(itertools.chain(*read.values())))  # its rows come out as right − left
-        problem = cp.Problem(cp.Minimize(sum(map(cp.sum, others))), [*constraints, reading])
+        problem = cp.Problem(cp.Minimize(sum(map(cp.sum, others))), [*constraints, *equations, reading])
         compiled = _compile(problem, device)
 
         self.size = compiled.x.size - 1
@@ -205,7 +208,8 @@ def _compile(problem: cp.Problem, device: Device) -> Any:
             "keep compiled; work that factor out with window.derive"
         )
     try:
-        data = problem.get_problem_data(cp.CLARABEL, canon_backend="COO")
+        with linear_memory():
+            data = problem.get_problem_data(cp.CLARABEL, canon_backend="COO")
     except ValueError:  # the quick backend fails on a product in which a parameter cancels out
         data = cp.Problem(problem.objective, problem.constraints).get_problem_data(cp.CLARABEL, canon_backend="SCIPY")
     compiled = data[0][cp.settings.PARAM_PROB]
@@ -244,26 +248,39 @@ def _terms(cost: cp.Expression) -> Iterator[cp.Expression]:
         yield cost
 
 
-def _split_cost(cost: Any, steps: int) -> tuple[cp.Expression, list[tuple[Any, cp.Variable]], list[cp.Expression]]:
-    """A cost's affine part, its weighted squares of variables, and the rest.
+def _split_cost(
+    cost: Any, steps: int
+) -> tuple[cp.Expression, list[tuple[Any, cp.Variable]], list[cp.Constraint], list[cp.Expression]]:
+    """A cost's affine part; its weighted squares of variables, and equations for those that are new; and the rest.
 
     cvxpy could compile the squares too, but in time and memory that grow with the square of the window's length.
     """
-    affine, squares, others = _flat(0.0, (steps,)), [], []
+    affine, squares, equations, others = _flat(0.0, (steps,)), [], [], []
     for term in _terms(_flat(cost, (steps,))):
         if term.is_affine():
             affine = affine + term
-        elif isinstance(term, cp.multiply) and term.args[0].is_constant() and term.is_convex() and _is_square(term):
-            squares.append((term.args[0], term.args[1].args[0]))
+        elif term.is_convex() and (square := _weighted_square(term)):
+            weight, base = square
+            if not isinstance(base, cp.Variable):
+                variable = cp.Variable(base.shape)
+                equations.append(variable == base)
+                base = variable
+            squares.append((weight, base))
         else:
             others.append(_flat(term, (steps,)))
-    return affine, squares, others
+    return affine, squares, equations, others
 
 
-def _is_square(product: cp.Expression) -> bool:
-    factor = product.args[1]
-    is_power = isinstance(factor, cp.atoms.elementwise.power.Power) and factor.p.value == 2
-    return is_power and isinstance(factor.args[0], cp.Variable) and factor.shape == product.shape
+def _weighted_square(term: cp.Expression) -> tuple[Any, cp.Expression] | None:
+    """The weight and the affine base of a term that is weight · base², step by step."""
+    if isinstance(term, Power):
+        return (1.0, term.args[0]) if term.p.value == 2 and term.args[0].is_affine() else None
+    if not isinstance(term, cp.multiply | DivExpression):
+        return None
+    curved, factor = sorted(term.args, key=lambda side: side.is_constant())
+    if not (factor.is_constant() and curved.shape == term.shape and (square := _weighted_square(curved))):
+        return None
+    return square[0] / factor if isinstance(term, DivExpression) else cp.multiply(square[0], factor), square[1]
 
 
 def _distinct(tensor: Any) -> tuple[Array, sp.csr_array]:
