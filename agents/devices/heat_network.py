@@ -80,7 +80,8 @@ class HeatNetwork(Device):
         return {"inlets": np.tile(np.r_[supply, np.full(len(self.ports) - 1, back)], self._lags)}  # latest step first
 
     def carriers(self) -> Iterator[tuple[str, str, str]]:
-        return ((key, market, "heat") for key, market in self.markets())
+        carrier = "cold" if sum(self.supply) < sum(self.return_) else "heat"
+        return ((key, market, carrier) for key, market in self.markets())
 
     def model(self, window: Window) -> Model:
         pipes = Pipes(cast(list[Pipe], self.pipes), self.source, self.ports)
