@@ -1,5 +1,8 @@
 """Telling the user where and when a park cannot be run."""
 
+import math
+
+from ...agents.devices.parts.converter import Converting
 from ...protocols.errors import InfeasibleError, ParkwattError, Shortfall, UnsolvedError
 from ...scenarios.case.job import Job
 
@@ -21,7 +24,24 @@ def _infeasible(job: Job, shortfalls: list[Shortfall]) -> str:
     first = shortfalls[0]
     scenario = f" in scenario {first.scenario!r}" if first.scenario else ""
     causes = "; ".join(_cause(job, gap) for gap in shortfalls[:5])
-    return f"{job.source.name}: infeasible{scenario} at {when(job, first.step)}: {causes}"
+    return f"{job.source.name}: infeasible{scenario} at {when(job, first.step)}: {causes}{_short_sighted(job)}"
+
+
+def _short_sighted(job: Job) -> str:
+    """A hint, if a rolling decision may have switched a unit without seeing all that follows from it."""
+    commits = {
+        f"{owner}.{name}": device.commit
+        for owner, own in job.agents.items()
+        for name, device in own.items()
+        if isinstance(device, Converting) and device.commit
+    }
+    times = {name: max(commit.min_up, commit.min_down) for name, commit in commits.items()}
+    if not times or job.options.horizon == "all":
+        return ""
+    name = max(times, key=times.__getitem__)
+    if (steps := math.ceil(times[name] / job.hours - 1e-6)) <= job.options.horizon:
+        return ""
+    return f"; {name} has a minimum time of {times[name]:g} h, which a decision sees whole only with --horizon {steps}"
 
 
 def _cause(job: Job, gap: Shortfall) -> str:

@@ -137,3 +137,10 @@ def test_a_unit_that_cannot_reach_its_least_load_owes_no_more():
     case = hourly(3, cell=cell, gas=grid(0.05, "gas"), grid=grid(0.05), load=load(10))
     for horizon in (1, "all"):
         assert -power(run(case, horizon=horizon), "cell", "bus") == approx([4, 0, 0])
+
+
+def test_a_horizon_too_short_for_a_minimum_time_is_named_when_it_strands_a_unit():
+    case = hourly(3, engine=engine(min_up=3), grid=grid(0.3), load=load([10, 10, 1]))
+    with pytest.raises(parkwatt.InfeasibleError, match=r"surplus of 3 kW.*engine\.engine .* --horizon 3"):
+        run(case, horizon=2)
+    assert power(run(case, horizon=3), "engine") == approx([0, 0, 0], abs=1e-6)
