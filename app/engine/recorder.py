@@ -10,6 +10,7 @@ import numpy as np
 
 from ...protocols.wire import freeze
 from ...results.record import Roster
+from ...results.run_folder import bill
 from ...results.run_folder.checkpoint import Checkpoint, Savepoint
 from ...results.run_folder.tally import Tally, note
 from ...results.run_folder.writing import FORMAT, RunFolder, clear, cut_back
@@ -70,6 +71,18 @@ class Recorder:
         if durable:
             self.next_sync = began + (time.perf_counter() - began) / SYNC_SHARE
         self.torn = False
+
+    def change_roster(self, roster: Roster) -> None:
+        """A site has come with other devices. Open lines of the bill go by position, so they are written now."""
+        self.folder.add_rows("bill", bill.rows((self.tally.bill or {}).values(), self.roster))
+        self.folder.flush()
+        self.sizes |= self.folder.sizes()
+        self.checksums |= self.folder.checksums()
+        self.folder.close()
+        self.tally.bill = self.tally.bill and {}
+        self.roster, self.accounts, self.folder = roster, Accounts(self.job, roster), RunFolder(self.path, roster)
+        self.folder.open()
+        self._write_agents(finished=False)
 
     def note_restart(self) -> None:
         """Agents have new processes, and the count of restarts must outlive this one."""
