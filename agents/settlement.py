@@ -11,11 +11,12 @@ from ..protocols.wire import Array, freeze
 from .compiler.fleet import State
 from .compiler.problem import Problem
 from .devices.grid import Grid
-from .solvers import solve
+from .solvers import solve_within
 from .solvers.program import Solution, row_sizes
 
 LIMIT_TOLERANCE = 1e-6  # of a variable's or a row's size
 OVERLAP_TOLERANCE = 1e-7
+ANY_WILL_DO = 0.99  # a gap: after a failed step, a long search for the nearest answer would gain nothing
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,7 @@ def within_limits(problem: Problem, solution: Solution) -> Solution:
     upper[np.r_[other[x[one] > 0], one[x[one] == 0]]] = 0
     nearest = replace(program, quadratic=1 / scale**2, linear=-x / scale**2, constant=0.0, exclusive=None)
     for attempt in (replace(nearest, upper=upper), replace(nearest, exclusive=np.array([one, other]))):
-        if (found := solve(attempt, scale)).status == "optimal":
+        if (found := solve_within(attempt, scale, ANY_WILL_DO)[0]).status == "optimal":
             return Solution("optimal", found.x, np.nan_to_num(solution.duals, posinf=0, neginf=0))
     raise UnsolvedError(f"the markets did not clear, and {problem.layout.agents[0]} found no way to keep its limits")
 

@@ -8,6 +8,7 @@ import numpy as np
 from ...agents.devices.grid import Grid
 from ...protocols.errors import InfeasibleError, InputError, UnsolvedError
 from ...protocols.messages.alone import Alone
+from ...protocols.messages.window import Span
 from ...protocols.wire import Array
 from ...scenarios.case.job import Job
 from .actors import Actors
@@ -31,18 +32,26 @@ class Loners:
     grids: Mapping[str, Mapping[str, Grid]]  # by owner and market
     step: int = 0
     progress: dict[str, Progress] = field(default_factory=dict)
+    skips: dict[int, int] = field(default_factory=dict)  # the steps from which live use jumped, and where to
     _parks: dict[str, Park] = field(default_factory=dict)
+
+    @property
+    def span(self) -> Span:
+        """Of the next decision."""
+        return self.job.span(self.skips.get(self.step, self.step))
 
     def advance(self, series: Mapping[str, Array]) -> Alone:
         """One decision of each. `series` is what live use has given for it; measured levels are the real park's."""
         imports: dict[str, Array] = {}
-        warnings, span = [], self.job.span(self.step)
+        warnings, span = [], self.span
         for owner in self.grids:
             before = self.progress.setdefault(owner, Progress())
             if before.cost is None or all(isinstance(device, Grid) for device in self.job.agents[owner].values()):
                 continue
             try:
                 park = self._park(owner)
+                if span.start > park.step:
+                    park.skip_to(span.start)
                 step = park.advance(Measured({n: v for n, v in series.items() if n in park.job.series}), must_pass=True)
             except (InfeasibleError, InputError, UnsolvedError) as error:
                 self.progress[owner] = Progress(None)
@@ -52,7 +61,7 @@ class Loners:
             self.progress[owner] = Progress(before.cost + cost, None if span.plan else park.snapshot())
             for carrier, power in step.imports.power.items():
                 imports[carrier] = imports.get(carrier, np.zeros(span.carry)) + power
-        self.step += span.carry
+        self.step = span.start + span.carry
         return Alone(self.step, {owner: own.cost for owner, own in self.progress.items()}, imports, warnings)
 
     def _park(self, owner: str) -> Park:

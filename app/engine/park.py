@@ -85,7 +85,11 @@ class Park:
     @property
     def step(self) -> int:
         """The next one."""
-        return self.actors.step
+        return self.actors.step + self.forecasts.skipped
+
+    def skip_to(self, step: int) -> None:
+        """Leave out the steps before this one. The agents hear of it with the next decision, which makes it last."""
+        self.forecasts.skip(step - self.step)
 
     def snapshot(self) -> bytes:
         slow, given, actors = self.slow, self.forecasts, self.actors

@@ -122,7 +122,10 @@ class Recorder:
         for name, extra in decision.tables.items():
             self.folder.add_rows(name, [{"time": times[0], **row} for row in extra])
         self.folder.flush()
-        tally.steps += span.carry
+        if skipped := span.start - tally.steps:
+            note(tally.warnings, [f"skipped {skipped} of the steps, from {job.edges[tally.steps].isoformat()}"])
+            tally.figures["steps_skipped"] = tally.figures.get("steps_skipped", 0) + skipped
+        tally.steps = span.start + span.carry
         tally.unconverged += int((~verdict.passed).sum())
         tally.rounds[step.traffic.rounds] = tally.rounds.get(step.traffic.rounds, 0) + 1
         tally.figures |= decision.figures

@@ -11,6 +11,7 @@ from typing import Any, Self
 from ...protocols.errors import InputError, ParkwattError
 from ...results.run_folder import writing
 from ...results.run_folder.checkpoint import Checkpoint
+from ...results.run_folder.tally import note
 from ...scenarios.case.fingerprint import fingerprint, first_fingerprint
 from ...scenarios.case.job import Job
 from ...scenarios.case.loading import load_case
@@ -85,11 +86,12 @@ class Session:
         self.actors.on_restart = self._note_restart
 
     def advance(self, measured: Measured | None = None) -> StepResult:
-        if self.recorder.torn or self.recorder.tally.steps != self.park.step:
+        if self.recorder.torn or self.recorder.tally.steps != self.actors.step:
             raise ParkwattError(f"{self.path}: the last step was not recorded; open the run again with resume=True")
         step = self.park.advance(measured, must_pass=self.live)
-        alone = self.baseline.advance(measured or Measured()) if self.baseline else None
+        alone = self.baseline.advance(step.span, measured or Measured()) if self.baseline else None
         with self._writing():
+            note(self.recorder.tally.warnings, self.park.forecasts.unheard(self.recorder.tally.warnings))
             self.recorder.add(step, self.park.snapshot(), alone)
         self.actors.recorded()
         return step

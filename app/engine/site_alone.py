@@ -73,7 +73,8 @@ class SiteAlone:
             self._begin(request.terms)
         warnings = list(self.latest.warnings)
         while self.loners is not None and self.loners.step < min(request.until, self.job.steps):
-            span = self.loners.job.span(self.loners.step)
+            self.loners.skips = request.skips
+            span = self.loners.span
             given = request.series if span.start + span.carry >= request.until else {}
             theirs = {THEIRS + name: values for name, values in given.items()}
             self.latest = self.loners.advance(self._measured(span.start, span.steps) | theirs)
@@ -87,8 +88,10 @@ class SiteAlone:
             theirs = {name: values for name, values in terms.series.items() if name.startswith(THEIRS)}
             job.options = Options.model_validate(options)
             job.series, job.forecasts = job.series | theirs, job.forecasts | terms.forecasts
-            forms = {name: Series(values=[0.0]) for name in theirs}  # only so that scenarios find no parent
+            forms = {name: Series(values=[0.0]) for name in theirs}  # never read; they only have no parent
             job.case = job.case.model_copy(update={"series": job.case.series | forms})
+            job.resolver = copy(job.resolver)
+            job.resolver.series = job.case.series
             grids = {owner: self._grids(owner, terms.grids.get(owner, [])) for owner in job.agents}
         except (KeyError, ValueError) as error:
             raise InputError(f"the coordinator's terms for `outside` cannot be read: {error}") from None

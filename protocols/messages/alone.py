@@ -9,6 +9,7 @@ class WorkAlone(Message):
     until: int
     terms: bytes | None  # the tariffs and the run's options; sent once, and again to a site that lacks them
     series: dict[str, Array]  # what live use has put in place of the tariffs' series, from the latest step on
+    skips: dict[int, int]  # the steps from which live use jumped, and where to
 
 
 class Alone(Message):

@@ -55,7 +55,7 @@ class Sheet:
     title: str = ""
     text_columns: int = 1
     bars: Sequence[float] = ()
-    sides: tuple[str, str] = ("is paid", "pays")  # what a bar to the left means, and one to the right
+    gains: bool = False  # a bar to the right is a saving, not a payment
     total: Sequence[str] = ()  # a last row
 
 

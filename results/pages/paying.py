@@ -89,10 +89,10 @@ def _accounts(table: pd.DataFrame, name: str, beside: str, caption: str = "") ->
     header = name, beside, *figures.columns
     if caption:
         return Sheet(header, rows, caption, 2)
-    drawn = (-table["saving"] if saves else table["payments"]).fillna(0)
+    drawn = table["saving" if saves else "payments"].fillna(0)
     bars = (drawn / max(drawn.abs().max(), 1e-4 * scale, 1e-12)).tolist()
     total = "all", "", *(money(value, scale) for value in figures.sum())
-    return Sheet(header, rows, "", 2, bars, ("saves", "loses") if saves else ("is paid", "pays"), total)
+    return Sheet(header, rows, "", 2, bars, saves, total)
 
 
 def bill(run: Run) -> Section:
@@ -147,4 +147,6 @@ def connection(run: Run) -> Section:
         layout = {"xaxis": run.time_axis(), "yaxis": axis(run.summary.unit, rangemode="tozero")}
         plots.append(Plot(f"Import of {carrier}", traces, layout | {"showlegend": len(traces) > 1}))
     note = "What all grids import together." + " Each point is the highest of its steps." * (run.size > 1)
+    if run.summary.peaks_alone:
+        note += " Without the park each owner pays for a peak of its own, and those can add up to more than this one."
     return Section("Load at the connection", plots, [note])

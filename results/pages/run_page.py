@@ -60,15 +60,15 @@ def _tiles(run: Run) -> list[Tile]:
         tiles.append(Tile("Gap", f"{summary.gap:z.3%}", f"lower bound {amount(summary.lower_bound)}"))
     if summary.unserved >= 5e-4:
         tiles.append(Tile("Unserved", f"{amount(summary.unserved)} {energy}", "asked for and not delivered", "bad"))
-    if abs(summary.stored_change) >= 5e-4:
-        change = f"{amount(summary.stored_change, signed=True)} {energy}"
-        tiles.append(Tile("Stored energy", change, "end against start; not in the cost"))
     return tiles
 
 
 def _remarks(run: Run) -> list[str]:
-    """How to read the plots, where they do not simply show every step."""
-    remarks = []
+    """How to read the figures and the plots."""
+    remarks, change = [], run.summary.stored_change
+    if abs(change) >= 5e-4:
+        more = f"{amount(abs(change))} {run.energy_unit} {'more' if change > 0 else 'less'}"
+        remarks.append(f"The stores end with {more} than they began with. The cost does not allow for that.")
     if len(run.times) < len(run.all_times):
         shown = f"{counted(len(run.times), 'step')} from {run.times[0]:%Y-%m-%d %H:%M}"
         remarks.append(f"The diagram and plots show {shown}. Costs and totals are those of the whole run.")

@@ -103,6 +103,20 @@ def test_live_measurements_count_alone_too_across_a_resume(tmp_path):
     assert accounts(parkwatt.Result(tmp_path), "alone")["late"] == [4.7 + 200]
 
 
+def test_steps_that_are_skipped_are_skipped_alone_too_and_a_months_end_among_them_resets_the_peak(tmp_path):
+    case = neighbours()
+    case["time"] |= {"start": "2025-01-31 22:00", "steps": 4}
+    case["series"] = {"early_demand": {"values": [30, 99, 99, 4]}, "late_demand": {"values": [2, 99, 99, 20]}}
+    with Session(tmp_path, case, {"backend": "inline", "method": "central"}, live=True) as session:
+        session.start()
+        session.advance()
+        session.park.skip_to(3)
+        session.advance()
+    result = parkwatt.Result(tmp_path)
+    assert accounts(result, "alone")["early"] == [5.1 * 34]
+    assert result.bill.query("item == 'demand'").quantity.tolist() == approx([32, 24])
+
+
 class AtHome(Session):
     """With the sites' actors in this process."""
 
