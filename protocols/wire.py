@@ -17,6 +17,7 @@ class Message(msgspec.Struct, array_like=True, tag=True):
 
     def __init_subclass__(cls, **settings: Any) -> None:
         super().__init_subclass__(**settings)
+        message_list.cache_clear()
         _decoder.cache_clear()
 
 
@@ -37,6 +38,8 @@ def _pack(value: object) -> object:
 def unpack_array(_: type, packed: Any) -> Array:
     """The decoding hook for arrays. They come out read-only."""
     code, shape, data = packed
+    if code != "d" and np.dtype(code).hasobject:  # its bytes would be taken for addresses
+        raise ValueError("an array of objects cannot be read")
     return np.ndarray(shape, _long(shape, data) if code == "l" else code, data)
 
 
@@ -51,9 +54,15 @@ def _kinds(base: type) -> list[type]:
 
 
 @functools.cache
-def _decoder() -> msgspec.msgpack.Decoder:
+def message_list() -> Any:
+    """The type of a list of messages, of all the kinds that are defined by now."""
     either = functools.reduce(operator.or_, _kinds(Message))
-    return msgspec.msgpack.Decoder(list[either], dec_hook=unpack_array)  # type: ignore[valid-type]
+    return list[either]  # type: ignore[valid-type]
+
+
+@functools.cache
+def _decoder() -> msgspec.msgpack.Decoder:
+    return msgspec.msgpack.Decoder(message_list(), dec_hook=unpack_array)
 
 
 _encoder = msgspec.msgpack.Encoder(enc_hook=_pack)

@@ -3,6 +3,7 @@
 import gc
 import importlib
 import io
+import logging
 import signal
 import sys
 from pathlib import Path
@@ -34,6 +35,16 @@ def _about(
     """Coordinate an industrial park's energy hubs, factories and stores by prices."""
     for path in plugin or ():
         load_plugin(path)
+
+
+def log_to_terminal() -> None:
+    """What goes well is printed on standard output, and what does not on standard error."""
+    log, news, trouble = logging.getLogger("parkwatt"), logging.StreamHandler(sys.stdout), logging.StreamHandler()
+    news.addFilter(lambda record: record.levelno < logging.WARNING)
+    trouble.setLevel(logging.WARNING)
+    trouble.setFormatter(logging.Formatter("warning: %(message)s"))
+    log.handlers, log.propagate = [news, trouble], False
+    log.setLevel(logging.INFO)
 
 
 def main() -> None:

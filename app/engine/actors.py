@@ -3,7 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from ...coordinator.decision import Decision
 from ...coordinator.prices.price_rule import PriceRule
@@ -14,7 +14,10 @@ from ...protocols.transports.simulated import Network, SimulatedLink
 from ...protocols.transports.transport import AgentLostError, Lost, Transport
 from ...scenarios.case.job import Job
 from .explanation import when
-from .method import choose_method
+from .method import Method, choose_method
+
+if TYPE_CHECKING:
+    from ..deployment.transport import BrokerTransport
 
 MOST_DEATHS, MOST_HANGS = 5, 1  # restarts of one actor within one decision
 
@@ -33,8 +36,13 @@ def choose_transport(job: Job) -> Transport:
 class Actors:
     """Making it only checks the options. `start` brings the actors up, and `close` ends them."""
 
-    def __init__(self, job: Job, transport: Transport | None = None) -> None:
-        self.job, self.method, self.transport = job, choose_method(job), transport or choose_transport(job)
+    def __init__(self, job: Job, transport: Transport | None = None, method: Method | None = None) -> None:
+        self.job, self.method, self.transport = job, method or choose_method(job), transport or choose_transport(job)
+        self.broker: BrokerTransport | None = None
+        if job.options.broker:
+            from ..deployment import transport as by_broker
+
+            self.transport = self.broker = by_broker.BrokerTransport(job, self.transport)
         try:
             self.link = SimulatedLink.parse(job.options.network) if job.options.network else None
         except ValueError as error:
@@ -54,12 +62,14 @@ class Actors:
 
     def start(self, step: int = 0, states: Sequence[bytes] = (), sites: bytes = b"") -> None:
         job, self.step, self.states, self.sites = self.job, step, list(states), sites
-        if job.held and not job.options.address:
+        if job.held and not (job.options.address or self.broker):
             owner = next(iter(job.held))
-            cause = f"its devices are in the file of site {job.case.agents[owner].site!r}; run it with --address"
-            raise job.source.error(["agents", owner], cause)
+            cause = f"its devices are in the file of site {job.case.agents[owner].site!r}"
+            raise job.source.error(["agents", owner], f"{cause}; run it with --address or --broker")
         if self.link:
             self.transport.network = Network(self.link, f"{job.options.seed} {step}")
+        if self.broker:
+            self.broker.recall(step, sites)
         self.transport.start(self.specs)
         self.started = time.perf_counter()
         self.surviving(self._meet, fresh=True)
@@ -71,10 +81,14 @@ class Actors:
         self, step: int, states: list[bytes], decision: Decision | None = None, passed: bool = True
     ) -> None:
         """`step` is the next one, and `decision` led to it."""
+        if self.broker and decision:
+            self.sites = self.broker.carried_out(decision, passed)
         self.step, self.states = step, states
 
     def recorded(self) -> None:
         """The step that was last carried out is on disk, so others may act on it."""
+        if self.broker:
+            self.broker.recorded(self.step)
 
     def go_back(self) -> None:
         """Before the next round, return to the last step that was carried out."""
@@ -113,6 +127,8 @@ class Actors:
         """Always over the run's first window, so that a restart finds the same orders of magnitude."""
         self.introductions = self.method.meet(self.transport, self.job.span(0))
         self.meetings += 1
+        if self.broker:
+            self.broker.price = self.method.exchange.price
         if self.states and self.step < self.job.steps:
             self.method.restore(self.job.span(self.step), self.states)
 

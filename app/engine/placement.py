@@ -47,8 +47,14 @@ def _spec(
     if site is None or pack[0] not in job.held:
         holdings = job.holdings(pack, shared)
         return ActorSpec(name, partial(Owner, holdings, dealer.share(holdings)), site)
-    outline = {"unit": case.unit, "time": case.time, "markets": case.markets, **dealer.outline}
+    outline: dict[str, object] = {
+        "unit": case.unit,
+        "time": case.time,
+        "markets": case.markets,
+        "carbon_price": case.carbon_price,
+    }
+    outline |= dealer.outline
     invitation = Invitation(
         site, outline, {owner: job.held[owner] for owner in pack}, shared, job.steps, method, serves
     )
-    return ActorSpec(name, partial(SiteHost, invitation), site)
+    return ActorSpec(name, partial(SiteHost, invitation), site, invitation)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Collection, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,12 +12,14 @@ import numpy as np
 from ...agents.compiler.fleet import State
 from ...agents.owner import Owner
 from ...protocols.errors import InputError
-from ...protocols.messages.window import Outcome
-from ...protocols.wire import Array, freeze, thaw
+from ...protocols.messages.alone import WorkAlone
+from ...protocols.messages.window import Introduction, Outcome
+from ...protocols.wire import Array, Message, freeze, thaw
 from ...scenarios.case.fingerprint import fingerprint, first_fingerprint
 from ...scenarios.case.job import Job
 from ...scenarios.uncertainty.dealing import site_futures
 from .plugins import load_plugin
+from .site_alone import SiteAlone, described
 
 # `parkwatt site` sets these for its actors, so that the site alone says which of its files are read.
 SITE_FILE = "PARKWATT_SITE_FILE"
@@ -36,8 +39,30 @@ class Invitation:
     serves: Collection[str]  # as in `Device.needs`
 
 
-class SiteHost(Owner):
-    """The state that it hands out holds only what has moved since the start, and a digest of the file."""
+class SiteOwner(Owner):
+    """Some of the agents of a job that was made from a site's file."""
+
+    def __init__(self, job: Job, agents: Collection[str], shared: Collection[str]) -> None:
+        holdings = job.holdings(agents, shared)
+        super().__init__(holdings, site_futures(job, holdings))
+        self.job = copy(job)
+        self.job.agents = {name: job.agents[name] for name in agents}
+        self.alone = SiteAlone(self.job, self.fleet)
+
+    def handle(self, message: Message) -> Message | None:
+        if isinstance(message, WorkAlone):
+            return self.alone.answer(message)
+        reply = super().handle(message)
+        return described(reply, self.job) if isinstance(reply, Introduction) else reply
+
+    def _settle(self, prices: Array | None, failed: bool = False) -> Outcome:
+        outcome = super()._settle(prices, failed)
+        outcome.warnings += self.job.warnings
+        return outcome
+
+
+class SiteHost(SiteOwner):
+    """On Ray. The state that it hands out holds only what has moved since the start, and a digest of the file."""
 
     def __init__(self, invitation: Invitation) -> None:
         from ...scenarios.case.site_file import SiteFile
@@ -47,17 +72,13 @@ class SiteHost(Owner):
         for plugin in filter(None, os.environ.get(SITE_PLUGINS, "").split(os.pathsep)):
             load_plugin(Path(plugin))
         own = SiteFile.load(Path(os.environ[SITE_FILE]), invitation.site)
+        if own.disclose != "all":
+            raise own._source.error(["disclose"], "any member of a Ray cluster can read this file; use --broker")
         job = Job(own.case(invitation.outline, invitation.agents), {"steps": invitation.steps})
         for need in sorted(job.needs.keys() - set(invitation.serves)):
             raise InputError(f"{job.needs[need]} needs {need}, which {invitation.method} cannot solve")
-        holdings = job.holdings(job.agents, invitation.shared)
-        super().__init__(holdings, site_futures(job, holdings))
-        self.site, self.job, self.digest = invitation.site, job, fingerprint(job)
-
-    def _settle(self, prices: Array | None, failed: bool = False) -> Outcome:
-        outcome = super()._settle(prices, failed)
-        outcome.warnings += self.job.warnings
-        return outcome
+        super().__init__(job, job.agents, invitation.shared)
+        self.site, self.digest = invitation.site, fingerprint(job)
 
     def _freeze(self, state: State) -> bytes:
         moved = [

@@ -26,6 +26,7 @@ class ActorSpec:
     name: str
     build: Callable[[], Actor]
     site: str | None = None
+    terms: Any = None  # if only the site has its devices: what the site is told, as plain data
 
 
 @dataclass(frozen=True)
@@ -61,18 +62,19 @@ class AgentLostError(ParkwattError):
     """An agent, or its machine, went away and did not come back."""
 
 
+def refusal(error: ParkwattError) -> Refusal:
+    shortfalls = error.shortfalls if isinstance(error, InfeasibleError) else None
+    return Refusal(str(error), shortfalls, unsolved=isinstance(error, UnsolvedError))
+
+
 def serve(actor: Actor, payload: bytes) -> bytes:
     """Handle the parts of one request in order. The reply is the answer to the last."""
     reply = None
     try:
         for message in decode(payload):
             reply = actor.handle(message)
-    except InfeasibleError as error:
-        reply = Refusal(str(error), error.shortfalls)
-    except InputError as error:
-        reply = Refusal(str(error))
-    except UnsolvedError as error:
-        reply = Refusal(str(error), unsolved=True)
+    except (InfeasibleError, InputError, UnsolvedError) as error:
+        reply = refusal(error)
     return encode([reply] if reply is not None else [])
 
 

@@ -5,41 +5,45 @@ from typing import Annotated, Any
 
 import typer
 
-from ..main import INTERRUPTED, app
+from ..main import INTERRUPTED, app, log_to_terminal
 
 NOT_CONVERGED = 4
 CaseArgument = Annotated[str, typer.Argument(metavar="CASE", help="A YAML or JSON file, or a bundled case's name.")]
 
 
-def _option(text: str, metavar: str | None = None) -> Any:
+def option(text: str, metavar: str | None = None) -> Any:
     return typer.Option(help=text, metavar=metavar, show_default=False)
+
+
+BrokerOption = Annotated[Path | None, option("Reach the sites by MQTT: DIR/coordinator from `parkwatt broker`.", "DIR")]
 
 
 @app.command()
 def run(
     context: typer.Context,
     case: CaseArgument,
-    out: Annotated[Path | None, _option("The run folder. Default: a new one under runs/.", "DIR")] = None,
+    out: Annotated[Path | None, option("The run folder. Default: a new one under runs/.", "DIR")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the run in DIR.")] = False,
     method: Annotated[
-        str | None, _option("auto (default), newton, admm, fista, gradient, benders, extensive or central.")
+        str | None, option("auto (default), newton, admm, fista, gradient, benders, extensive or central.")
     ] = None,
-    backend: Annotated[str | None, _option("ray (default), or inline for one process.")] = None,
-    horizon: Annotated[str | None, _option("Steps that each decision sees: 1 (default), N or all.")] = None,
+    backend: Annotated[str | None, option("ray (default), or inline for one process.")] = None,
+    horizon: Annotated[str | None, option("Steps that each decision sees: 1 (default), N or all.")] = None,
     storage: Annotated[
-        str | None, _option("The worth of stored energy: drift (default), learnt, spar, paper or none.")
+        str | None, option("The worth of stored energy: drift (default), learnt, spar, paper or none.")
     ] = None,
-    steps: Annotated[int | None, _option("Run only the first N steps.", "N")] = None,
-    seed: Annotated[int | None, _option("Fixes every random draw.", "S")] = None,
-    tolerance: Annotated[float | None, _option("Imbalance allowed, as a share of what is taken. Default 1e-5.")] = None,
-    max_rounds: Annotated[int | None, _option("Rounds allowed for one decision.", "N")] = None,
-    gap: Annotated[float | None, _option("How far above a proven bound a search may stop. Default 1e-3.")] = None,
-    values: Annotated[Path | None, _option("Storage values from `parkwatt train`, to start from.", "FILE")] = None,
-    plan: Annotated[Path | None, _option("A day-ahead run whose first-stage decisions are held.", "DIR")] = None,
+    steps: Annotated[int | None, option("Run only the first N steps.", "N")] = None,
+    seed: Annotated[int | None, option("Fixes every random draw.", "S")] = None,
+    tolerance: Annotated[float | None, option("Imbalance allowed, as a share of what is taken. Default 1e-5.")] = None,
+    max_rounds: Annotated[int | None, option("Rounds allowed for one decision.", "N")] = None,
+    gap: Annotated[float | None, option("How far above a proven bound a search may stop. Default 1e-3.")] = None,
+    values: Annotated[Path | None, option("Storage values from `parkwatt train`, to start from.", "FILE")] = None,
+    plan: Annotated[Path | None, option("A day-ahead run whose first-stage decisions are held.", "DIR")] = None,
     iterates: Annotated[bool | None, typer.Option("--iterates", help="Keep every round in iterates.csv.")] = None,
-    address: Annotated[str | None, _option("Join a running Ray cluster.", "HOST:PORT")] = None,
-    network: Annotated[str | None, _option("Simulate the links: delay=20ms,jitter=5ms,loss=0.05.", "SPEC")] = None,
-    timeout: Annotated[float | None, _option("How long to wait for a silent agent. Default 600.", "SECONDS")] = None,
+    address: Annotated[str | None, option("Join a running Ray cluster.", "HOST:PORT")] = None,
+    broker: BrokerOption = None,
+    network: Annotated[str | None, option("Simulate the links: delay=20ms,jitter=5ms,loss=0.05.", "SPEC")] = None,
+    timeout: Annotated[float | None, option("How long to wait for a silent agent. Default 600.", "SECONDS")] = None,
     resume: Annotated[bool | None, typer.Option("--resume", help="Go on with the interrupted run in DIR.")] = None,
 ) -> None:
     """Run a case, and write its run folder. Options override the case's `run:` settings."""
@@ -51,6 +55,7 @@ def run(
     from ...engine.api import run_into
     from ...terminal import alert
 
+    log_to_terminal()
     options = {name: value for name, value in context.params.items() if name not in ("case", "out", "overwrite")}
     out = out or new_folder(Path(case).stem)
     kept = f"the finished steps are in {out}, and --resume goes on from them"
@@ -77,12 +82,12 @@ def new_folder(name: str) -> Path:
 
 
 def _show_summary(summary: dict[str, Any], out: Path) -> None:
-    from ...terminal import show_table
+    from ...terminal import money_rows, say, show_table
 
     unit, rounds, seconds = summary["unit"], summary["rounds"], summary["seconds"]
     rows = [
         ("status", f"{summary['status'].replace('_', ' ')}: {summary['steps']} steps by {summary['method']}"),
-        ("cost", f"{summary['cost']:,.2f} {summary['currency']}"),
+        *money_rows(summary),
         *([("gap", f"{summary['gap']:.3%}")] if summary.get("gap") is not None else []),
         ("stored change", f"{summary['stored_change']:+,.3f} {unit}h"),
         *([("unserved", f"{summary['unserved']:,.3f} {unit}h")] if summary["unserved"] >= 5e-4 else []),
@@ -96,3 +101,5 @@ def _show_summary(summary: dict[str, Any], out: Path) -> None:
         ("report", out / "report.html"),
     ]
     show_table(rows)
+    for text in summary.get("notes", []):
+        say(f"note: {text}")

@@ -1,0 +1,181 @@
+"""`parkwatt site --broker`: a site that dials out, takes part in whatever run it is invited to, and outlasts it."""
+
+import time
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+import numpy as np
+from pydantic import ValidationError
+
+from ...protocols.broker.connection import log, one_line
+from ...protocols.broker.desk import Desk, Passed, Request
+from ...protocols.broker.letters import End, Finished, Invite
+from ...protocols.broker.party import Party
+from ...protocols.broker.screening import Malformed, check_array
+from ...protocols.errors import InputError, ParkwattError
+from ...scenarios.case.site_file import SiteFile
+from ...scenarios.series.clock import Time
+from .attendance import POLL_SECONDS, Attendance
+from .disclosure import SEE_LOG
+from .plant import Plant
+from .site_folder import SiteFolder
+from .stand_in import Plan
+from .terms import Terms
+
+GRACE_SECONDS = 0.3  # after a start, for word of a step that was finished while the site was down
+
+
+class Mismatch(InputError):
+    """The coordinator's run does not fit the site, for a reason that gives nothing away."""
+
+
+def keep_site(name: str, file: Path, broker: Path, out: Path, plant: str | None, fresh: float | None) -> None:
+    """Until Ctrl-C."""
+    SiteFile.load(file, name)
+    party, folder = Party.load(broker, name), SiteFolder(out)
+    with ExitStack() as stack:
+        own = Plant(plant, name, fresh) if plant else None
+        if own:
+            stack.callback(own.connection.close)
+        stack.enter_context(folder.claimed())
+        desk = stack.enter_context(closing(Desk(party)))
+        stack.enter_context(closing(Site(name, file, folder, desk, own))).run()
+
+
+class Site:
+    def __init__(self, name: str, file: Path, folder: SiteFolder, desk: Desk, plant: Plant | None) -> None:
+        self.name, self.file, self.folder, self.desk, self.plant = name, file, folder, desk, plant
+        self.attendance: Attendance | None = None
+        self._reached, self._declined = False, ""
+
+    def run(self) -> None:
+        self._go_on_serving()
+        began = time.monotonic()
+        while True:
+            self._watch_connection()
+            if self.plant:
+                self.plant.attend()
+            if letter := self.desk.next(self._patience()):
+                try:
+                    self._act_on(letter)
+                except Malformed as cause:
+                    self.desk.ignore(cause)
+            if not self.desk.holding and time.monotonic() > began + GRACE_SECONDS:
+                self._keep_time()
+
+    def close(self) -> None:
+        attendance, self.attendance = self.attendance, None
+        if attendance:
+            attendance.close()
+
+    def _go_on_serving(self) -> None:
+        """A park that is served needs set points whether or not its coordinator can be reached."""
+        if run := self.folder.latest():
+            terms = _terms(bytes(run.terms))
+            if terms.deadline and time.time() < terms.start + 3600 * _clock(terms).hours * terms.steps:
+                self._open(run.name, terms, SiteFile.load(self.file, self.name))
+
+    def _watch_connection(self) -> None:
+        connection = self.desk.connection
+        if connection.up and not self._reached:
+            self._reached = True
+            log.info("site %s has joined %s", self.name, connection.where)
+        if connection.refused and not (self._reached or self.attendance):
+            raise InputError(f"site {self.name!r} cannot use {connection.where}: {connection.trouble}")
+
+    def _patience(self) -> float:
+        own = self.attendance
+        left = own.deadline(own.now()) - time.time() if own else 0
+        return min(left, POLL_SECONDS) if left > 0 else POLL_SECONDS
+
+    def _keep_time(self) -> None:
+        if (own := self.attendance) and own.terms.deadline:
+            step = own.now()
+            if step >= own.job.steps:
+                log.info("the last step has passed")
+                self.close()
+            elif step > own.tried and time.time() >= own.deadline(step):
+                own.step(step)
+
+    def _act_on(self, letter: Passed) -> None:
+        own, desk = self.attendance, self.desk
+        if isinstance(letter, Invite):
+            self._invited(letter)
+        elif isinstance(letter, End):
+            self.close()
+            desk.hang_up()
+            log.info("the run has ended; this site's part is in %s", self.folder.path)
+        elif own is None:
+            raise Malformed("it is late: the run is over")
+        elif isinstance(letter, Finished):
+            own.decided(letter)
+            desk.put_back(letter)
+            own.step(letter.step)
+        elif isinstance(letter, Request) and not own.greeted(letter):
+            own.check_step(letter.ask.step)
+            own.memory.price = letter.ask.price
+            desk.put_back(letter)
+            own.step(letter.ask.step)
+
+    def _invited(self, invite: Invite) -> None:
+        terms, secretive = _terms(invite.terms), True
+        if invite.prices is not None:
+            check_array("Invite.prices", invite.prices, (len(terms.positions),))
+        try:
+            if not ((own := self.attendance) and own.run == invite.run and own.terms == terms):
+                file = SiteFile.load(self.file, self.name)
+                secretive = file.disclose == "totals"
+                own = self._open(invite.run, terms, file)
+            missed = self._missed(own, invite)
+        except ParkwattError as error:
+            if str(error) != self._declined:
+                log.warning("cannot take part in the coordinator's run: %s", one_line(error, 1000))
+            self._declined, private = str(error), secretive and not isinstance(error, Mismatch)
+            return self.desk.decline(invite, f"its file does not fit the run; {SEE_LOG}" if private else str(error))
+        if own.memory.plan is None and invite.prices is not None:
+            own.memory.plan = Plan(0, np.zeros((len(invite.prices), 1)), invite.prices[:, None])
+        self._declined = ""
+        self.desk.join(invite, terms.conversations())
+        log.info("site %s takes part in run %s", self.name, invite.run)
+        if missed:
+            self.desk.put_back(missed)
+        return None
+
+    def _missed(self, own: Attendance, invite: Invite) -> Finished | None:
+        """The step that the coordinator finished with this site, if the site has yet to record it."""
+        missed, reached = invite.finished, own.park.step
+        try:
+            if missed:
+                own.decided(missed)
+                reached = missed.step + own.job.span(missed.step).carry
+        except Malformed:
+            missed = None
+        if own.terms.deadline is None and reached != invite.step:
+            raise Mismatch(f"its own folder holds {reached} steps of this run, and the coordinator's {invite.step}")
+        return missed
+
+    def _open(self, run: str, terms: Terms, file: SiteFile) -> Attendance:
+        if file.unit != terms.outline["unit"]:
+            raise Mismatch(f"its unit is {file.unit}, and the coordinator's case is in {terms.outline['unit']}")
+        if (off := _clock(terms).edges(0)[0].timestamp() - terms.start) != 0:
+            raise Mismatch(f"its clock rules put the start {off:+g} s from the coordinator's; update tzdata")
+        for agent in sorted(terms.agents.keys() - file.agents.keys()):
+            raise Mismatch(f"the coordinator's case places {agent!r} there, and its file has no such agent")
+        file.case(terms.outline, terms.agents)  # before the run that is going on is given up
+        self.close()
+        self.folder.turn_to(run, terms.model_dump_json().encode())
+        self.attendance = Attendance(run, terms, file, self.folder, self.desk, self.plant)
+        return self.attendance
+
+
+def _terms(text: bytes) -> Terms:
+    try:
+        terms = Terms.model_validate_json(text)
+        _clock(terms)
+    except ValidationError as error:
+        raise Malformed(f"its terms cannot be read: {error.errors()[0]['msg']}") from None
+    return terms
+
+
+def _clock(terms: Terms) -> Time:
+    return Time.model_validate(terms.outline.get("time"))

@@ -1,0 +1,151 @@
+"""A site as a small park of its own, with its own state, storage rule and run folder.
+
+It steps like any other park. Only its method differs: it waits for what the coordinator decides, and if that does not
+come in time it clears the site's own markets against the last prices that it had.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from ...coordinator.decision import Branch, Decision
+from ...coordinator.prices.price_rule import PriceRule
+from ...protocols.errors import InputError, UnsolvedError
+from ...protocols.messages.window import Carry, Span, ValueCurve
+from ...protocols.transports.inline import InlineTransport
+from ...protocols.transports.transport import ActorSpec
+from ...protocols.wire import Array, freeze, thaw
+from ...results.record import Record
+from ...results.run_folder.writing import STATE
+from ...results.verdict import Audit, Verdict
+from ...scenarios.case.job import Job
+from ...scenarios.case.site_file import SiteFile
+from ..engine.actors import Actors
+from ..engine.day_ahead import with_plan_tables
+from ..engine.live import set_points
+from ..engine.measured import Measured
+from ..engine.methods.prices import Prices
+from ..engine.park import Park, StepResult
+from ..engine.session import Session
+from ..engine.site_host import SiteOwner
+from .plant import as_json
+from .stand_in import SLIGHT, Follower, Plan
+from .terms import Terms
+
+Follow = Callable[[Span, ValueCurve | None], Decision | None]  # None: the deadline has passed
+
+
+class Memory(msgspec.Struct):
+    """What a site must know to go on alone. It is saved with each step."""
+
+    plan: Plan | None = None  # with a row for each of the site's markets
+    price: float | None = None  # a typical one in the park
+    set_points: bytes = b""  # the latest
+
+
+class Following(Prices):
+    def __init__(self, job: Job, terms: Terms, follow: Follow) -> None:
+        super().__init__(job.options.method, job)
+        if self.name not in PriceRule.kinds:
+            raise InputError(f"the price rule {self.name!r} is unknown here; load it with --plugin")
+        if objection := self.objection():
+            raise InputError(f"{objection}, which {self.name} cannot solve")
+        self.terms, self.follow, self.memory = terms, follow, Memory()
+        self.transport, self.alone = InlineTransport(), False
+
+    def specs(self) -> list[ActorSpec]:
+        super().specs()  # which draws the scenarios
+        job, shared = self.job, self.terms.shared
+        return [ActorSpec(next(iter(own)), partial(SiteOwner, job, own, shared)) for own in self.terms.hosts]
+
+    def decide(self, span: Span, curve: ValueCurve | None, level: float | None = None) -> Decision:
+        decision = None if self.alone else self.follow(span, curve)
+        self.alone = decision is None
+        if decision is None:
+            return self._decide_alone(span, curve, level)
+        return with_plan_tables(decision, self.job, span, self.introductions, None)
+
+    def start_from(self, states: Sequence[bytes | None]) -> None:
+        for host, state in zip(self.transport.actors, states, strict=True):
+            if state:
+                host.handle(Carry(state))
+
+    def carry_out(self, decision: Decision) -> None:
+        self.start_from([outcome.state for outcome in decision.branches[0].outcomes])
+
+    def _decide_alone(self, span: Span, curve: ValueCurve | None, level: float | None) -> Decision:
+        """The park is taken to buy and sell at the last prices. The site's inner markets must still balance."""
+        job, own, transport = self.job, self.transport.actors, InlineTransport()
+        price = self.memory.price or self.exchange.price
+        plan = self.memory.plan or Plan(0, np.zeros((len(job.markets), 1)), np.full((len(job.markets), 1), price))
+        outer = {name: job.markets[name] for name in self.terms.shared if name not in self.terms.inner}
+        specs = [ActorSpec("", partial(own.__getitem__, host)) for host in range(len(own))]
+        if rows := list(outer.values()):
+            margin = SLIGHT * np.maximum(np.abs(plan.prices[rows]).max(axis=1), price)
+            park = Follower(outer, Plan(plan.start, -plan.flows[rows], plan.prices[rows]), margin)
+            specs.append(ActorSpec("the park", partial(park.host, job, span)))
+        transport.start(specs)
+        method = Prices("newton", job)
+        method.day_ahead, method.futures = None, self.futures
+        method.meet(transport, span)
+        decision = method.decide(span, curve, level)
+        if not decision.converged:
+            raise UnsolvedError("the site's own markets did not clear")
+        branches = [Branch(one.outcomes[: len(own)], one.prices) for one in decision.branches]
+        return replace(decision, branches=branches, tables={})
+
+
+class SiteActors(Actors):
+    method: Following
+
+    def start(self, step: int = 0, states: Sequence[bytes] = (), sites: bytes = b"") -> None:
+        self.method.memory = thaw(sites, Memory) if sites else Memory()
+        super().start(step, states, sites)
+
+
+class SitePark(Park):
+    method: Following
+    site = ""
+
+    def advance(self, measured: Measured | None = None, must_pass: bool = False) -> StepResult:
+        method, time = self.method, self.job.edges[self.step]
+        method.alone = False
+        if method.memory.price:
+            self.slow.context = replace(self.slow.context, price=method.memory.price)
+        result = super().advance(measured)
+        method.transport.absent = [self.site] if method.alone else []
+        usable = not result.span.plan and (method.alone or result.verdict.passed.all())
+        method.memory.set_points = as_json(set_points(self, time, result.records[0]), method.alone) if usable else b""
+        self.actors.sites = freeze(method.memory)
+        return result
+
+    def _judged(self, span: Span, decision: Decision) -> tuple[list[Record], Verdict]:
+        """Only the coordinator sees a whole market. A step decided alone does not pass, so it teaches nothing."""
+        records, _ = super()._judged(span, decision)
+        passed: Array = np.full(span.carry, decision.converged and not self.method.alone)
+        return records, Verdict([Audit(np.zeros(span.carry), passed, record.faults) for record in records], None)
+
+
+class SiteSession(Session):
+    park_kind = SitePark
+    has_savings = False  # the coordinator asks for them
+    park: SitePark
+
+    def __init__(self, path: Path, own: SiteFile, terms: Terms, follow: Follow) -> None:
+        resume, self.site, self.terms, self.follow = (path / STATE).exists(), own.site, terms, follow
+        case = own.case(terms.outline, terms.agents)
+        case.name = own.site
+        options = terms.options | {"backend": "inline", "resume": resume, "steps": terms.steps}
+        super().__init__(path, case, options, overwrite=not resume, live=terms.deadline is not None)
+
+    def make_actors(self, job: Job) -> Actors:
+        method = Following(job, self.terms, self.follow)
+        return SiteActors(job, method.transport, method)
+
+    def start(self) -> None:
+        super().start()
+        self.park.site = self.site

@@ -1,0 +1,334 @@
+"""The transport of a run with a broker: sites are reached through it, and the other agents as in any run."""
+
+import math
+import secrets
+import time
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+from msgspec.structs import replace
+
+from ...coordinator.decision import Decision
+from ...protocols.broker.connection import log, one_line
+from ...protocols.broker.letters import Ask, Carried, Finished, Invite
+from ...protocols.broker.party import COORDINATOR, Party, called
+from ...protocols.broker.switchboard import Line, Switchboard
+from ...protocols.errors import InputError, ParkwattError
+from ...protocols.messages.measurements import Measure
+from ...protocols.messages.quotes import Closed
+from ...protocols.messages.window import Introduction, Open, Outcome, Refusal
+from ...protocols.transports.transport import ActorSpec, AgentLostError, Lost, Place, Transport, serve
+from ...protocols.wire import Array, Message, encode, freeze, thaw
+from ...results.record import summed
+from ...scenarios.case.job import Job
+from .disclosure import bare_introduction
+from .stand_in import FIRM, SLIGHT, Known, Plan, StandIn
+from .terms import Terms
+
+RUN_SKEW = 60.0  # seconds by which clocks may differ where no step waits for them
+FAREWELL_SECONDS = 30.0
+# Shares of a step's deadline. A silent site is waited for until the first; one whose connection dropped, for the
+# second; and any site for at least the third. What is left after the last is for recording the step and sending it.
+PATIENCE, DOUBT, LEAST_PATIENCE, GIVE_UP = 0.6, 0.1, 0.15, 0.95
+
+
+class Overdue(ParkwattError):
+    """A step's deadline has passed, and the sites are about to decide alone."""
+
+
+class Memory(msgspec.Struct):
+    """What a resumed run must know of its sites."""
+
+    run: str = msgspec.field(default_factory=lambda: secrets.token_hex(8))
+    known: dict[int, Known] = {}  # by actor
+    finished: dict[str, Finished] = {}  # by site
+    prices: Array | None = None  # the last, by market
+
+
+class BrokerTransport(Transport):
+    """With a `deadline`, a step goes on without a site that does not answer. With none, it waits."""
+
+    board: Switchboard
+
+    def __init__(self, job: Job, local: Transport) -> None:
+        super().__init__()
+        self.job, self.local, self.timeout = job, local, job.options.timeout
+        folder = Path(job.options.broker or "")
+        self.party = Party.load(folder if "broker" in job.overrides else job.source.folder / folder, COORDINATOR)
+        if not job.held:
+            raise job.option_error("broker", f"no agent of {job.source.name} has a `site` and `markets`")
+        self.deadline: float | None = None
+        self.began: float | None = None  # the step whose deadline is running, by `time.time`
+        self.step = self.window = 0  # the step after the last on disk, and the one that rounds are about
+        self.price, self.memory = 1.0, Memory()
+        self.lines: list[Line] = []
+        self.blamed: str | None = None  # the site that refused in the latest round
+        self.deciding = False  # a step is under way, so the park's roster must stay as it is
+        self.newcomers = False  # a site has other devices than the park's roster
+        self._remote: dict[int, tuple[Line, int]] = {}  # by actor: its line, and its number there
+        self._near: list[int] = []
+        self._terms: dict[str, Terms] = {}
+        self._stand_ins: dict[int, StandIn] = {}
+        self._requests: Mapping[int, Sequence[Message]] = {}
+        self._nets: dict[bytes, Array | None] = {}  # by token
+        self._calls: dict[str, str] = {}  # in which each site that is present was last met
+
+    def recall(self, step: int, memory: bytes) -> None:
+        if step and not memory:
+            raise self.job.option_error("broker", "this run began without a broker, and its sites keep no state of it")
+        self.step, self.window, self.memory = step, step, thaw(memory, Memory) if memory else Memory()
+
+    def start(self, specs: Sequence[ActorSpec]) -> None:
+        self.specs, self._near = specs, [actor for actor, spec in enumerate(specs) if spec.terms is None]
+        for site in dict.fromkeys(str(spec.site) for spec in specs if spec.terms):
+            actors = [actor for actor, spec in enumerate(specs) if spec.terms and spec.site == site]
+            invitations = [specs[actor].terms for actor in actors]
+            self._terms[site] = terms = Terms.of(self.job, invitations[0].method, invitations, self.deadline)
+            self.lines.append(line := Line(site, terms.conversations(), finished=self.memory.finished.get(site)))
+            self._remote |= {actor: (line, host) for host, actor in enumerate(actors)}
+        skew = RUN_SKEW if self.deadline is None else min(max((1 - GIVE_UP) * self.deadline, 0.05), RUN_SKEW)
+        self.board = Switchboard(self.party, self.lines, self._invitation, skew)
+        if self.deadline is None:
+            self._wait_for_all(InputError, "has not joined")
+        if self._near:
+            self.local.start([specs[actor] for actor in self._near])
+        if self.deadline is not None:
+            self.board.attend(self._all_told, min(max(self.deadline, 2), 10))
+            self._check_certificate()
+            # A resumed run opens with the roster that it had, so its sites come in with the first step.
+            self.absent = [line.site for line in self.lines if self.step or not line.ready]
+        self._muster()
+
+    def restart(self, lost: Collection[int] = ()) -> None:
+        """A site builds its hosts anew whenever it is greeted."""
+        before = self.local.restarts
+        if self._near:
+            self.local.restart([self._near.index(actor) for actor in lost if actor not in self._remote])
+        self.restarts += self.local.restarts - before + sum(actor in self._remote for actor in lost)
+        if self.deadline is None:
+            self._wait_for_all(AgentLostError, "did not come back")
+        self._muster()
+
+    def admit(self) -> bool:
+        """Between steps: count in whoever is there now. Returns whether the actors must then meet again."""
+        before, self.absent = self.absent, [line.site for line in self.lines if not line.ready]
+        return before != self.absent or any(line.call != self._calls[line.site] for line in self._present())
+
+    def leave_out(self, site: str) -> None:
+        self.absent = [line.site for line in self.lines if line.site in (site, *self.absent)]
+
+    def exchange(self, requests: Mapping[int, Sequence[Message]]) -> list[Any]:
+        self._requests, self.blamed = requests, None
+        for part in next(iter(requests.values()), ()):
+            if isinstance(part, Open | Measure):
+                self.window = part.span.start
+        return super().exchange(requests)
+
+    def carry(self, payloads: Mapping[int, bytes]) -> list[bytes]:
+        if self.deadline and self.began is not None and time.time() > self.began + GIVE_UP * self.deadline:
+            raise Overdue(f"it was not decided within the deadline of {self.deadline:g} s")
+        replies, asked = {}, dict[str, dict[int, bytes]]()
+        for actor in payloads.keys() & self._remote.keys() - self._stand_ins.keys():
+            (line, host), parts = self._remote[actor], self._requests[actor]
+            if len(parts) == 1 and isinstance(parts[0], Open):  # it hands back a state, and a site keeps its own
+                replies[actor] = encode([])
+            else:
+                line.hosts[host].asked(parts)
+                asked.setdefault(line.site, {})[host] = payloads[actor]
+        lines = [line for line in self.lines if line.site in asked]
+        self._check_calls(lines)
+        for line in lines:
+            self.board.ask(line, self.window, self.price, asked[line.site])
+        try:
+            replies |= self._carry_near(payloads)
+            self._collect(lines)
+        finally:
+            for line in lines:
+                line.owed = None
+        return [replies[actor] if actor in replies else self._heard(actor) for actor in payloads]
+
+    def carried_out(self, decision: Decision, passed: bool) -> bytes:
+        """Returns what to `recall` if the run is resumed from here."""
+        memory, first, step = self.memory, decision.branches[0], self.window
+        for line in self._present():
+            actors, own = self._actors(line), self._terms[line.site].positions
+            branches = [
+                Carried([one.outcomes[actor].state for actor in actors], one.prices[own], one.scenario, one.probability)
+                for one in decision.branches
+            ]
+            memory.finished[line.site] = Finished("", step, branches, passed)
+            for actor in actors if not self.job.span(step).plan else ():
+                known, outcome = memory.known[actor], replace(first.outcomes[actor], details=[], choices=None, bill=[])
+                now = summed(known.hello.port_market, outcome.power, len(self.job.markets))[known.hello.markets]
+                later = self._nets.get(outcome.state)
+                flows = now if later is None else np.c_[now, later[: len(now), 1:]]
+                known.outcome, known.plan = outcome, Plan(step, flows, first.prices[known.hello.markets])
+        memory.prices = first.prices[:, -1]
+        self._nets.clear()
+        return freeze(memory)
+
+    def recorded(self, step: int) -> None:
+        """`step` is the next."""
+        self.step = step
+        for line in self._present():
+            self.board.finish(line, self.memory.finished[line.site])
+
+    def close(self) -> None:
+        try:
+            if lines := self.lines:
+                self.lines = []
+                try:
+                    self._say_farewell(lines)
+                finally:
+                    self.board.connection.close()
+        finally:
+            self.local.close()
+
+    def _say_farewell(self, lines: list[Line]) -> None:
+        """A park that is served may be served again, so until its last step its sites go on alone."""
+        over = self.step == self.job.steps
+        if self.deadline is None or over:
+            lines = [line for line in lines if line.joined or (over and self.deadline is None)]
+            for line in lines:
+                self.board.end(line)
+            seconds = min(self.timeout, self.deadline or FAREWELL_SECONDS) if over else 1.0
+            self.board.attend(lambda: not any(line.owed for line in lines), seconds)
+            for line in (line for line in lines if line.owed and over):
+                log.warning("%s has not confirmed the last step, which its own folder may lack", called(line.site))
+
+    def _present(self) -> list[Line]:
+        return [line for line in self.lines if line.site not in self.absent]
+
+    def _actors(self, line: Line) -> list[int]:
+        return [actor for actor, (own, _) in self._remote.items() if own is line]
+
+    def _invitation(self, line: Line) -> Invite:
+        terms, prices = self._terms[line.site], self.memory.prices
+        own = None if prices is None else prices[terms.positions]
+        return Invite(line.call, self.memory.run, terms.model_dump_json().encode(), self.step, line.finished, own)
+
+    def _all_told(self) -> bool:
+        return self.board.connection.refused or all(line.ready or line.refusal for line in self.lines)
+
+    def _check_certificate(self) -> None:
+        if (connection := self.board.connection).refused:
+            raise InputError(f"cannot use {connection.where}: {connection.trouble}")
+
+    def _wait_for_all(self, failure: type[ParkwattError], how: str) -> None:
+        def settled() -> bool:
+            return self._all_told() or any(line.refusal for line in self.lines)
+
+        if not self.board.attend(settled, min(self.timeout, 5)):
+            log.warning("waiting for %s", " and ".join(called(line.site) for line in self.lines if not line.ready))
+            self.board.attend(settled, self.timeout - 5)
+        self._check_certificate()
+        for line in sorted(self.lines, key=lambda line: not line.refusal):
+            if line.refusal:
+                raise InputError(f"{called(line.site)}: {line.refusal}")
+            if not line.ready:
+                raise failure(self._silence(line, how))
+
+    def _silence(self, line: Line, how: str) -> str:
+        connection = self.board.connection
+        cause = "" if connection.up else f"; cannot reach {connection.where}: {connection.trouble}"
+        return f"{called(line.site)} {how} within {self.timeout:g} s{cause}"
+
+    def _muster(self) -> None:
+        """Note where everyone is, and put a stand-in in the place of each absent host."""
+        places = dict(zip(self._near, self.local.places, strict=True))
+        places |= {actor: line.place for actor, (line, _) in self._remote.items()}
+        self.places = [places.get(actor, Place("", 0)) for actor in range(len(self.specs))]
+        self._calls = {line.site: line.call for line in self._present()}
+        away = [actor for actor, (line, _) in self._remote.items() if line.site in self.absent]
+        agents = {agent for actor in away for agent in self.specs[actor].terms.agents}
+        deserted = [{*traders} <= agents for traders in self.job.traders.values()]
+        prices = np.full(len(deserted), self.price) if self.memory.prices is None else self.memory.prices
+        margin = np.where(deserted, SLIGHT, FIRM) * np.maximum(np.abs(prices), self.price)
+        self._stand_ins = {}
+        for actor in away:
+            known = self.memory.known.setdefault(actor, Known(self._stranger(actor)))
+            self._stand_ins[actor] = StandIn(self.job, self._remote[actor][0].site, known, prices, margin)
+
+    def _stranger(self, actor: int) -> Introduction:
+        own = self.specs[actor].terms
+        ports = [
+            (agent, self.job.markets[market])
+            for agent, markets in enumerate(own.agents.values())
+            for market in dict.fromkeys(markets)
+            if market in own.shared
+        ]
+        return bare_introduction(list(own.agents), *np.array(ports, int).reshape(-1, 2).T.copy())
+
+    def _carry_near(self, payloads: Mapping[int, bytes]) -> dict[int, bytes]:
+        own = {index: payloads[actor] for index, actor in enumerate(self._near) if actor in payloads}
+        try:
+            replies = dict(zip((self._near[index] for index in own), self.local.carry(own) if own else (), strict=True))
+        except Lost as lost:
+            raise Lost(*([self._near[index] for index in some] for some in (lost.dead, lost.hung))) from None
+        return replies | {
+            actor: serve(one, payloads[actor]) for actor, one in self._stand_ins.items() if actor in payloads
+        }
+
+    def _collect(self, lines: list[Line]) -> None:
+        sent = time.monotonic()
+        began = sent if self.began is None else sent + self.began - time.time()
+
+        def left(line: Line) -> float:
+            if self.deadline is None:
+                return sent + self.timeout - time.monotonic()
+            cutoff = max(began + PATIENCE * self.deadline, sent + LEAST_PATIENCE * self.deadline)
+            return min(cutoff, line.doubted + DOUBT * self.deadline) - time.monotonic()
+
+        def hopeless(line: Line) -> bool:
+            return isinstance(line.owed, Ask) and (not line.joined or line.owed.call != line.call or left(line) < 0)
+
+        self.board.attend(lambda: not any(line.owed for line in lines) or any(map(hopeless, lines)), math.inf)
+        self._check_calls([line for line in lines if line.owed])
+        for line in filter(hopeless, lines):
+            if self.deadline is None:
+                raise AgentLostError(self._silence(line, "did not answer"))
+            self.board.doubt(line)
+            self.leave_out(line.site)
+        if any(line.owed for line in lines):
+            raise Lost
+
+    def _check_calls(self, lines: list[Line]) -> None:
+        """A site that had to be invited again has been restarted, and knows nothing of the rounds so far."""
+        if restarted := [line for line in lines if not line.joined or line.call != self._calls[line.site]]:
+            if self.deadline is None:
+                raise Lost([actor for line in restarted for actor in self._actors(line)])
+            for line in restarted:
+                self.leave_out(line.site)
+            raise Lost
+
+    def _heard(self, actor: int) -> bytes:
+        line, host = self._remote[actor]
+        reply = line.replies[host]
+        if isinstance(reply, Refusal):
+            self.blamed = self.blamed or line.site
+            return encode([replace(reply, text=f"{called(line.site)}: {one_line(reply.text)}")])
+        if isinstance(reply, Introduction):
+            self._introduced(actor, line, reply)
+        elif isinstance(outcome := reply.outcome if isinstance(reply, Closed) else reply, Outcome):
+            self._nets[outcome.state] = line.hosts[host].net
+        return line.answer[host]
+
+    def _introduced(self, actor: int, line: Line, hello: Introduction) -> None:
+        """The park's roster can change only between the steps of a park that is served."""
+        known = self.memory.known.get(actor)
+        if known and _layout(known.hello) == _layout(hello):
+            return
+        if known and (self.deadline is None or self.deciding):
+            self.blamed = line.site
+            raise InputError(
+                f"{called(line.site)}: its devices, or what it discloses, have changed since the run began"
+            )
+        self.memory.known[actor], self.newcomers = Known(hello), self.newcomers or bool(known)
+
+
+def _layout(hello: Introduction) -> list[list[Any]]:
+    arrays = hello.device_agent, hello.port_device, hello.port_market, hello.store_device, hello.stores.market
+    return [hello.devices, *(array.tolist() for array in arrays)]

@@ -1,0 +1,1 @@
+"""Rounds between organisations, through an MQTT broker that every party dials out to."""

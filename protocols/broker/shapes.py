@@ -1,0 +1,77 @@
+"""What the built-in messages must look like, for `screening`. A test holds every array of theirs to be listed here.
+
+An array is given by the names of its sizes. With `<` it holds whole numbers, and a name after that is what they
+index. A conversation knows the host's `agents`, `devices`, `ports`, `stores` and `shared` markets; `rows`, which are
+those markets in every scenario; the window's `steps` and `carry`; and newton's `cells` and `slopes`. Any other name
+only has to agree within its message.
+"""
+
+from ..messages.window import StoreReport
+
+BY_MARKET, BY_STORE = "rows steps", "stores carry"
+
+SHAPES: dict[str, dict[str, str]] = {
+    "Introduction": {
+        "device_agent": "devices < agents",
+        "port_device": "ports < devices",
+        "port_market": "ports <",
+        "store_device": "stores < devices",
+        "markets": "shared <",
+        "demand": "shared",
+        "sizes": "ports",
+    },
+    "StoreReport": dict.fromkeys(StoreReport.__struct_fields__, "stores") | {"market": "stores <"},
+    "ValueCurve": {"high": "stores pieces", "low": "stores pieces"},
+    "Probe": {"direction": BY_MARKET},
+    "Range": {"low": BY_MARKET, "high": BY_MARKET},
+    "Fix": {"number": "fixed <", "side": "fixed < sides"},
+    "Choices": {"number": "choices <", "step": "choices < steps", "side": "choices <"}
+    | {"doubt": "choices", "stake": "choices"},
+    "Settle": {"prices": BY_MARKET},
+    "Closing": {"prices": BY_MARKET},
+    "Outcome": {
+        "power": "ports carry",
+        "cost": "agents carry",
+        "markets": "private <",
+        "prices": "private carry",
+        **dict.fromkeys(("charge", "discharge", "level", "marginal"), BY_STORE),
+        "totals": "sides scenarios",
+    },
+    "Detail": {"devices": "recorded < devices", "values": "recorded carry"},
+    "Alone": {"imports": "carry"},
+    "BillItem": {"devices": "billed < devices", "quantity": "billed carry", "amount": "billed carry"},
+    "Weigh": {"weights": "scenarios", "blend": "blended"},
+    "Quote": {"prices": BY_MARKET},
+    "Smoothing": {"volume": "rows"},
+    "Bid": {"net": BY_MARKET, "taken": BY_MARKET, "slope": "rows"},
+    "Blend": {"prices": BY_MARKET, "weights": "blended", "offset": BY_MARKET},
+    "Blended": {"products": "answers"},
+    "Start": {"prices": BY_MARKET, "volume": "rows"},
+    "Advance": {"aim": "cells", "move": "cells"},
+    "Sensitivity": {"net": "cells", "lean": "cells", "slopes": "slopes"},
+    "SlopePattern": {"rows": "slopes < cells", "columns": "slopes < cells"},
+    "TrialDispatch": {"net": BY_MARKET, "taken": BY_MARKET},
+}
+
+# What may be infinite. Nothing may be not-a-number.
+ENDLESS = {"Form.ceiling", "Form.reach", "Range.low", "Range.high", "Reach.least", "TrialDispatch.error"}
+
+WORDS = {
+    "BillItem.item": {"energy", "export", "demand", "standing", "carbon"},
+    "BillItem.period": {"day", "month", "year", "run"},
+}
+
+REPLIES: dict[str, str | None] = {
+    "Hello": "Introduction",
+    "Measure": "Introduction",
+    "Open": None,
+    "WorkAlone": "Alone",
+    "Probe": "Reach",
+    "Range": "Range",
+    "Settle": "Outcome",
+    "Closing": "Closed",
+    "Quote": "Bid",
+    "Blend": "Blended",
+    "Start": "Sensitivity",
+    "Advance": "Sensitivity",
+}

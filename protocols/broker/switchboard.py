@@ -1,0 +1,210 @@
+"""The coordinator's end of the broker: a line to each site, which is joined, asked and, when it drops, joined again."""
+
+import importlib.metadata
+import math
+import secrets
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import msgspec
+
+from ..errors import InputError
+from ..transports.transport import Place
+from .connection import DOWN, UP, Complaints, Connection, Delivery, log, one_line
+from .letters import (
+    REPLY,
+    REQUEST,
+    Answer,
+    Ask,
+    Declined,
+    End,
+    Ended,
+    Finished,
+    Gone,
+    Here,
+    Invite,
+    Joined,
+    Knock,
+    Letter,
+    opened,
+    sealed,
+)
+from .party import MOST_BYTES, Party, called, topic
+from .screening import Conversation, Malformed, saturated
+
+KNOCK_SECONDS = 3.0  # between knocks at a site that owes something
+DECLINED_SECONDS = 15.0  # and at one that cannot take part, since each invitation has it read its files
+
+
+@dataclass
+class Line:
+    site: str
+    hosts: list[Conversation]
+    call: str = ""
+    joined: bool = False  # it has accepted `call`
+    doubted: float = math.inf  # since when a lost connection has left it unknown whether the site is there
+    refusal: str = ""  # why it cannot take part
+    place: Place = field(default_factory=lambda: Place("", 0))
+    finished: Finished | None = None  # the last step that it took part in, once that is on disk
+    in_step: bool = False  # it has answered since, and so has heard of that
+    round: int = 0
+    owed: Ask | End | None = None  # what it has yet to answer
+    answer: dict[int, bytes] = field(default_factory=dict)
+    replies: dict[int, Any] = field(default_factory=dict)  # the same, decoded
+    nonce: str = ""  # of the knock that it has yet to answer
+    answered_nonce: str = ""
+    first_knock: float = 0.0  # with that nonce, by `time.time`
+    next_knock: float = 0.0  # by `time.monotonic`
+    asked_again: bool = False
+
+    @property
+    def ready(self) -> bool:
+        return self.joined and self.doubted == math.inf
+
+
+class Switchboard:
+    """It acts only inside `attend`. `invitation` gives the letter for a line, and `skew` is what clocks may differ."""
+
+    def __init__(self, party: Party, lines: list[Line], invitation: Callable[[Line], Invite], skew: float) -> None:
+        self.lines = {topic(line.site, REPLY): line for line in lines}
+        self.invitation, self.skew, self.version = invitation, skew, importlib.metadata.version("parkwatt")
+        self.complain = Complaints()
+        self.connection = Connection(party.host, party.port, list(self.lines), party.tls)
+
+    def attend(self, done: Callable[[], object], seconds: float) -> bool:
+        """Deal with letters until `done`, and say whether that was in time."""
+        until = time.monotonic() + seconds
+        while not done():
+            now = time.monotonic()
+            if delivery := self.connection.receive(min(until - now, 0.05)):
+                self._take(delivery)
+            for line in self.lines.values():
+                if now >= line.next_knock and (line.owed or not line.ready):
+                    self.knock(line)
+            if now >= until:
+                return bool(done())
+        return True
+
+    def catch_up(self) -> None:
+        """Deal with the letters that are waiting, and with no more than that."""
+        now = time.time()
+        while delivery := self.connection.receive(0):
+            self._take(delivery)
+            if delivery.at > now:
+                return
+
+    def ask(self, line: Line, step: int, price: float, parts: Mapping[int, bytes]) -> None:
+        line.round += 1
+        self._demand(line, Ask(line.call, line.round, step, price, dict(parts)))
+
+    def finish(self, line: Line, finished: Finished) -> None:
+        line.finished, line.in_step = finished, False
+        self._send(line, msgspec.structs.replace(finished, call=line.call))
+
+    def end(self, line: Line) -> None:
+        self._demand(line, End(line.call))
+
+    def doubt(self, line: Line) -> None:
+        line.doubted = min(line.doubted, time.monotonic())
+        self.knock(line)
+
+    def knock(self, line: Line) -> None:
+        if not line.nonce:
+            line.nonce, line.first_knock = secrets.token_hex(8), time.time()
+        line.next_knock = time.monotonic() + (DECLINED_SECONDS if line.refusal else KNOCK_SECONDS)
+        self._send(line, Knock(line.nonce, self.version))
+
+    def _demand(self, line: Line, letter: Ask | End) -> None:
+        line.owed, line.asked_again, line.next_knock = letter, False, time.monotonic() + KNOCK_SECONDS
+        self._send(line, letter)
+
+    def _send(self, line: Line, letter: Letter) -> None:
+        if len(payload := sealed(letter)) > MOST_BYTES:
+            raise InputError(f"a message to {called(line.site)} is over {MOST_BYTES:,} bytes; use a shorter --horizon")
+        self.connection.send(topic(line.site, REQUEST), payload)
+
+    def _take(self, delivery: Delivery) -> None:
+        if delivery.topic in (UP, DOWN):
+            for line in self.lines.values():
+                line.nonce, line.answered_nonce = "", line.nonce or line.answered_nonce
+                self.doubt(line)
+        elif line := self.lines.get(delivery.topic):  # type: ignore[assignment]
+            try:
+                self._read(line, opened(delivery.payload, at_site=False), delivery.at)
+            except Malformed as cause:
+                self.complain(called(line.site), cause)
+
+    def _read(self, line: Line, letter: Any, at: float) -> None:
+        if isinstance(letter, Gone):
+            self.doubt(line)
+        elif isinstance(letter, Here):
+            self._found(line, letter, at)
+        elif letter.call != line.call:
+            raise Malformed(f"its {type(letter).__name__} belongs to another run, or to an earlier connection")
+        elif isinstance(letter, Answer):
+            self._answered(line, letter)
+        elif isinstance(letter, Joined) and not line.joined:
+            line.joined, line.refusal, line.place = True, "", Place(one_line(letter.host), letter.pid)
+            if isinstance(line.owed, End):
+                self.end(line)
+        elif isinstance(letter, Declined) and not line.joined:
+            self._refuse(line, one_line(letter.cause))
+        elif isinstance(letter, Ended) and isinstance(line.owed, End):
+            line.owed = None
+        else:
+            raise Malformed(f"its {type(letter).__name__} is a duplicate, or was not asked for")
+
+    def _found(self, line: Line, here: Here, at: float) -> None:
+        if not here.nonce:
+            line.nonce, line.answered_nonce = "", line.nonce or line.answered_nonce
+            return self.knock(line)
+        if here.nonce != line.nonce:
+            if here.nonce != line.answered_nonce:  # else it was knocked at twice
+                raise Malformed("its Here answers no knock")
+            return None
+        line.nonce, line.answered_nonce, line.doubted = "", line.nonce, math.inf
+        # It read its clock between the knock and now, so a slow link cannot pass for a wrong clock.
+        ahead = here.clock - min(max(here.clock, line.first_knock), at)
+        if here.version != self.version:
+            self._refuse(line, f"it runs parkwatt {here.version}, and the coordinator runs {self.version}")
+        elif line.joined and here.call == line.call:
+            self._remind(line)
+        elif abs(ahead) > self.skew:
+            way = "ahead of" if ahead > 0 else "behind"
+            self._refuse(line, f"its clock is {abs(ahead):.1f} s {way} the coordinator's; {self.skew:g} s is allowed")
+        else:
+            line.call, line.joined = here.ticket, False
+            self._send(line, self.invitation(line))
+        return None
+
+    def _remind(self, line: Line) -> None:
+        """A site answers in order, so whatever it still owes after a knock was lost, or was not fit to be read."""
+        if line.finished and not line.in_step:
+            self.finish(line, line.finished)
+        if isinstance(owed := line.owed, Ask):
+            owed.parts = {host: saturated(payload) for host, payload in owed.parts.items()}
+        if owed:
+            self._send(line, owed)
+
+    def _answered(self, line: Line, answer: Answer) -> None:
+        if not isinstance(owed := line.owed, Ask) or answer.round != owed.round:
+            raise Malformed(f"its Answer to round {answer.round} is a duplicate or late; this is round {line.round}")
+        try:
+            if answer.parts.keys() != owed.parts.keys():
+                raise Malformed("it answers for other hosts than were asked")
+            line.replies = {host: line.hosts[host].screen_reply(payload) for host, payload in answer.parts.items()}
+        except Malformed:
+            if not line.asked_again:
+                line.asked_again = True
+                self.knock(line)
+            raise
+        for host, reply in line.replies.items():
+            line.hosts[host].answered(reply)
+        line.answer, line.owed, line.in_step = answer.parts, None, True
+
+    def _refuse(self, line: Line, cause: str) -> None:
+        if not line.refusal or cause.split()[:2] != line.refusal.split()[:2]:
+            log.warning("%s cannot take part: %s", called(line.site), cause)
+        line.joined, line.refusal, line.next_knock = False, cause, time.monotonic() + DECLINED_SECONDS
