@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
+from scipy.sparse.csgraph import connected_components, maximum_flow
 
 from ...protocols.wire import Array
 from . import highs
@@ -71,4 +71,17 @@ def _undetermined(matrix: sp.csr_array, active: Array, between: Array, wanted: A
         return loose
     links = sp.csr_array((np.ones(len(rows)), (rows, columns)), matrix.shape)
     piece = connected_components(links @ links.T, directed=False)[1]
-    return loose & np.isin(piece, piece[loose & (maximum_bipartite_matching(links, "column") < 0)])
+    return loose & np.isin(piece, piece[loose & ~_matched(links)])
+
+
+def _matched(links: sp.csr_array) -> Array:
+    """The rows of a largest matching, as a flow from a source through rows and columns to a sink.
+
+    scipy's `maximum_bipartite_matching` can search for many minutes where steps form long chains.
+    """
+    (height, width), (rows, columns) = links.shape, links.nonzero()
+    source, sink = height + width, height + width + 1
+    tails = np.r_[np.full(height, source), rows, height + np.arange(width)].astype(np.int32)
+    heads = np.r_[np.arange(height), height + columns, np.full(width, sink)].astype(np.int32)
+    pipes = sp.csr_array((np.ones(len(tails), np.int32), (tails, heads)), (sink + 1, sink + 1))
+    return maximum_flow(pipes, source, sink).flow[[source]].toarray()[0, :height] > 0
