@@ -14,7 +14,7 @@ from ...modelling.device import Model
 from ...modelling.fields import Part, Penalty, Powers
 from ...modelling.reading import Reading
 from ...modelling.window import Formula, Values, Window
-from .ramp import UNKNOWN
+from .ramp import UNKNOWN, least_before
 
 LONG_AGO = 1e9  # hours
 ROUNDING = 1e-6  # of a step, or of a load
@@ -29,6 +29,7 @@ class Commit(Part):
         Σ starts in the last `min_up` hours ≤ on,    Σ stops in the last `min_down` hours ≤ 1 − on
 
     The state "since" holds the hours from the last switch, and so what the unit still owes when a window opens.
+    A minimum up time ends early at a step into which the unit may be unable to run on.
     """
 
     min_load: Annotated[float, Field(ge=0, le=1)] = 0.5
@@ -62,7 +63,8 @@ class Commit(Part):
         low: Any = 0.0
         high: Any = 1.0
         if timed:
-            low = window.derive(lambda d: d.running * _owed(d, self.min_up) * _can_stay_on(d, least(d), most(d)))
+            breaks = window.derive(lambda d: _breaks(d, least(d), most(d)).cumsum(axis=1))
+            low = window.derive(lambda d: d.running * _owed(d, self.min_up) * (d[breaks] == 0))
             high = window.derive(lambda d: 1 - (1 - d.running) * _owed(d, self.min_down))
         on = window.variable(low, high, integer=True, ahead=True)
         starts = window.variable(high=1, ahead=True, scale=1)
@@ -73,7 +75,15 @@ class Commit(Part):
             stops >= 0,
         ]
         if timed:
-            limits += [_recent(window, self.min_up) @ starts <= on, _recent(window, self.min_down) @ stops <= 1 - on]
+            up, down = _recent(window, self.min_up), _recent(window, self.min_down)
+            binding = window.derive(lambda d: d[breaks][:, up.row] == d[breaks][:, up.col], shape=(up.nnz,))
+            by_step = sp.csr_array((up.data, (up.row, np.arange(up.nnz))))
+            limits += [by_step @ cp.multiply(binding, starts[up.col]) <= on, down @ stops <= 1 - on]
+
+        def keep_since(d: Values) -> None:
+            freed = d.running[:, 0] * d[on][:, 0] * d[breaks][:, 0] > 0.5
+            d.keep("since", np.where(freed, LONG_AGO, _since(d, d[on])))
+
         takes = dict(model.takes)
         for market, power in self.idle.items():
             takes[market] = takes.get(market, 0) + cp.multiply(power, on)
@@ -85,7 +95,7 @@ class Commit(Part):
             constraints=[*model.constraints, *limits],
             state={**model.state, "running": on},
             records={**model.records, "on": on},
-            finish=(lambda d: d.keep("since", _since(d, d[on]))) if timed else None,
+            finish=keep_since if timed else None,
         )
 
 
@@ -94,20 +104,20 @@ def _owed(d: Values, hours: float) -> Array:
     return d.since / d.hours + np.arange(d.span.steps) < hours / d.hours - ROUNDING
 
 
-def _can_stay_on(d: Values, least: Array, most: Array) -> Array:
-    """The steps before its least load is first out of reach. A unit that cannot run on owes no more."""
-    most = most.copy()
+def _breaks(d: Values, least: Array, most: Array) -> Array:
+    """The steps in which its least load is above its limit, or has moved further than its ramp can follow."""
+    breaks = least * (1 - ROUNDING) > most
     if hasattr(d, "ramp"):
-        before = np.where(d.ramp_from == UNKNOWN, np.inf, d.ramp_from)[:, 0]
-        for step in range(d.span.steps):
-            before = most[:, step] = np.minimum(most[:, step], before + d.hours * d.ramp[:, step])
-    return np.logical_and.accumulate(least * (1 - ROUNDING) <= most, axis=1)
+        move = np.abs(least - least_before(d, least, most))
+        move[:, :1] = np.maximum(move[:, :1], (least[:, :1] - d.ramp_from) * (d.ramp_from != UNKNOWN))
+        breaks |= move > d.hours * d.ramp + ROUNDING * least
+    return breaks
 
 
-def _recent(window: Window, hours: float) -> sp.csr_array:
+def _recent(window: Window, hours: float) -> sp.coo_array:
     """Sums, for each step, over it and the steps that began less than so many hours before."""
     count = min(max(math.ceil(hours / window.hours - ROUNDING), 1), window.steps)
-    return sp.diags_array([1.0] * count, offsets=-np.arange(count), shape=(window.steps, window.steps), format="csr")
+    return sp.diags_array([1.0] * count, offsets=-np.arange(count), shape=(window.steps, window.steps), format="coo")
 
 
 def _since(d: Values, on: Array) -> Array:

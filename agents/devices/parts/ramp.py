@@ -90,7 +90,9 @@ class Ramped(Costed):
         low, most = window.limits(quantity)
         window.cap(quantity, window.derive(lambda d: _in_time(d, low, most, least)))
         # It stops from the least load of the step before, which an outage in this step does not lower.
-        drop = window.derive(lambda d: (_least_before(d, least(d)) - d.hours * d.ramp).clip(min=0) if least else 0)
+        drop = window.derive(
+            lambda d: (least_before(d, least(d), most(d)) - d.hours * d.ramp).clip(min=0) if least else 0
+        )
         rise = window.hours * self.ramp
         fall = window.derive(lambda d: d.hours * d.ramp + _tripped(d, np.maximum(most(d), d[drop])))
         if on is not None and least is not None:
@@ -131,7 +133,7 @@ def _in_time(d: Values, low: Formula, high: Formula, least: Formula | None) -> A
     return np.column_stack([most[:, :-1], np.minimum(most[:, -1], np.maximum(allowed, floor))])
 
 
-def _least_before(d: Values, least: Any) -> Any:
+def least_before(d: Values, least: Any, most: Any) -> Any:
     """Before the run it is not known: it is taken as the first step's, or in an outage as the load that it had."""
-    guess = np.where(least[:, :1] > 0, least[:, :1], d.ramp_from.clip(min=0))
+    guess = np.where(most[:, :1] > 0, least[:, :1], d.ramp_from.clip(min=0))
     return np.hstack([np.where(d.least == UNKNOWN, guess, d.least), least[:, :-1]])

@@ -144,3 +144,17 @@ def test_a_horizon_too_short_for_a_minimum_time_is_named_when_it_strands_a_unit(
     with pytest.raises(parkwatt.InfeasibleError, match=r"surplus of 3 kW.*engine\.engine .* --horizon 3"):
         run(case, horizon=2)
     assert power(run(case, horizon=3), "engine") == approx([0, 0, 0], abs=1e-6)
+
+
+@pytest.mark.parametrize("horizon", [1, 5, "all"])
+def test_an_outage_that_its_ramp_cannot_follow_ends_a_minimum_up_time(horizon):
+    # It starts to its least load, stops for the outage, and owes three hours anew once it has started again.
+    unit = engine(min_up=3) | {"max": [8, 0, 8, 8, 8], "ramp": 1}
+    result = run(hourly(5, engine=unit, grid=grid([0.3, 0.3, 0.3, 0.05, 0.05]), load=load(10)), horizon=horizon)
+    assert -power(result, "engine") == approx([4, 0, 4, 4, 4], abs=1e-6)
+
+
+def test_a_unit_with_no_least_load_ramps_down_before_it_stops():
+    unit = engine(min_load=0, running=True) | {"ramp": 3, "ramp_from": 8}
+    result = run(hourly(3, engine=unit, grid=grid(0.05), load=load(10)), horizon="all")
+    assert -power(result, "engine") == approx([5, 2, 0], abs=1e-6)
