@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from ...protocols.messages.window import Span
 from ...protocols.risk import Odds
 from ...protocols.wire import Array
+from ..compiler.forecasts import Forecast, expected
 
 FARTHEST = 3  # standard deviations of a seen error that are believed to last
 
@@ -19,13 +21,13 @@ class Futures(ABC):
     odds: Odds
     rows: Array  # of the fleet's table: the series that differ between scenarios
 
-    def series(self, scenario: int, span: Span, table: Array) -> Array:
-        """A stand-in for the window's columns of `table`. A rolling decision sees what is real in its own step."""
-        values = table[..., span.start : span.start + span.steps].copy()
+    def series(self, scenario: int, span: Span, columns: Array) -> Array:
+        """A stand-in for the window's columns of the table. A rolling decision sees what is real in its own step."""
+        values = columns.copy()
         seen = 0 if span.plan else 1
         if len(self.rows) and span.steps > seen:
             steps = np.arange(span.start + seen, span.start + span.steps)
-            values[self.rows, seen:] = self._unseen(scenario, steps, table[self.rows, span.start] if seen else None)
+            values[self.rows, seen:] = self._unseen(scenario, steps, columns[self.rows, 0] if seen else None)
         return values
 
     def within(self, places: Array) -> Self:
@@ -42,62 +44,79 @@ class Futures(ABC):
         """The values of `rows` in these steps, given those in the step before if they are known."""
 
 
+def _renumbered(forecasts: dict[int, Forecast], kept: Array) -> dict[int, Forecast]:
+    return {new: forecasts[old] for new, old in enumerate(kept) if old in forecasts}
+
+
 @dataclass(frozen=True)
 class Listed(Futures):
     courses: Array  # each distinct course of a series, over the whole run
     choice: Array  # for each scenario, the course of each of `rows`
+    forecasts: dict[int, Forecast]  # by course: what a rolling decision sees of one that has a `forecast`
 
     def _only(self, kept: Array) -> Self:
         used, choice = np.unique(self.choice[:, kept], return_inverse=True)
-        return replace(self, courses=self.courses[used], choice=choice.reshape(len(self.names), kept.sum()))
+        choice, forecasts = choice.reshape(len(self.names), kept.sum()), _renumbered(self.forecasts, used)
+        return replace(self, courses=self.courses[used], choice=choice, forecasts=forecasts)
 
     def _unseen(self, scenario: int, steps: Array, now: Array | None) -> Array:
-        return self.courses[self.choice[scenario][:, None], steps]
+        values = self.courses[self.choice[scenario][:, None], steps]
+        for row, course in enumerate(self.choice[scenario] if self.forecasts else ()):
+            if course in self.forecasts:
+                values[row] = self.forecasts[course].ahead(steps[0] - 1, steps, self.courses[course])
+        return values
 
 
 @dataclass(frozen=True)
 class Drawn(Futures):
-    """Errors around forecasts. Each of `rows` is gain · source + offset, for one of the drawn sources."""
+    """Errors around forecasts. Each of `rows` is gain @ sources + offset."""
 
     errors: Array  # by scenario, step ahead and source
     forecast: Array  # by source and step of the run
+    forecasts: dict[int, Forecast]  # by source: what a rolling decision sees of `forecast`, if not that itself
     relative: Array  # by source, as are the next three
     deviation: Array
     persistence: Array
     limits: Array  # low and high
-    source: Array  # by row, as are the rest
-    gain: Array
-    offset: Array
+    gain: Array  # by row and source
+    offset: Array  # by row and step of the run
+    offsets: dict[int, Forecast]  # by row: what a rolling decision sees of `offset`, if not that itself
     ranges: Array  # low and high: what the devices can take
 
     def _only(self, kept: Array) -> Self:
-        used, source = np.unique(self.source[kept], return_inverse=True)
+        gain = self.gain[kept].reshape(-1, len(self.relative))
+        used = np.flatnonzero(gain.any(axis=0))
         return replace(
             self,
             errors=self.errors[:, :, used],
             forecast=self.forecast[used],
+            forecasts=_renumbered(self.forecasts, used),
             relative=self.relative[used],
             deviation=self.deviation[used],
             persistence=self.persistence[used],
             limits=self.limits[:, used],
-            source=source,
-            gain=self.gain[kept],
+            gain=gain[:, used],
             offset=self.offset[kept],
+            offsets=_renumbered(self.offsets, np.flatnonzero(kept)),
             ranges=self.ranges[..., kept],
         )
 
     def _unseen(self, scenario: int, steps: Array, now: Array | None) -> Array:
-        errors, forecast = self.errors[scenario, : len(steps)].T, self.forecast[:, steps]
+        errors, step = self.errors[scenario, : len(steps)].T, steps[0] - 1
+        forecast = expected(self.forecast, self.forecasts, step, steps)
         if now is not None:
             fading = self.persistence[:, None] ** np.arange(1, len(steps) + 1)
-            errors = errors + fading * self._seen_error(steps[0] - 1, now)[:, None]
+            errors = errors + fading * self._seen_error(step, now)[:, None]
         drawn = np.where(self.relative[:, None], forecast * (1 + errors).clip(min=0), forecast + errors)
-        values = drawn.clip(*self.limits[:, :, None])[self.source] * self.gain[:, None] + self.offset[:, None]
+        values = self.gain @ drawn.clip(*self.limits[:, :, None]) + expected(self.offset, self.offsets, step, steps)
         return values.clip(*self.ranges[:, :, None])
 
+    @cached_property
+    def _to_sources(self) -> Array:
+        return np.linalg.pinv(self.gain)
+
     def _seen_error(self, step: int, now: Array) -> Array:
-        forecast, telling = self.forecast[:, step], self.gain != 0
-        real = forecast.copy()
-        real[self.source[telling]] = (now - self.offset)[telling] / self.gain[telling]
-        error = (real - forecast) / np.where(self.relative, np.where(forecast != 0, forecast, np.inf), 1)
+        forecast = expected(self.forecast, self.forecasts, step - 1, np.array([step]))[:, 0]
+        miss = self._to_sources @ (now - self.offset[:, step] - self.gain @ forecast)
+        error = miss / np.where(self.relative, np.where(forecast != 0, forecast, np.inf), 1)
         return error.clip(-FARTHEST * self.deviation, FARTHEST * self.deviation)

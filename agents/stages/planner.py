@@ -74,8 +74,8 @@ class Planner(Host):
         )
 
     def _formulate(self, scenario: int) -> Problem:
-        window = self.window
-        series = self.futures.series(scenario, window.span, self.fleet.table)
+        window, span = self.window, self.window.span
+        series = self.futures.series(scenario, span, self.fleet.sight.columns(span, span.start, span.steps))
         problem = self.fleet.formulate(window.span, self.state, window.curve, series)
         if window.fixed:
             problem.fix(window.fixed[scenario])

@@ -2,9 +2,11 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
+from ...agents.compiler.forecasts import JUST_ABOVE, Forecast, expected
 from ...agents.modelling.fields import Varying
 from ...agents.stages.futures import Drawn, Futures, Listed
 from ...protocols.risk import Odds
@@ -12,11 +14,11 @@ from ...protocols.wire import Array
 from ..case.job import Job
 from ..documents.limits import too_many
 from ..documents.source import Place
+from ..series.derived import splits
 from . import sampling
 from .section import NormalError, Uncertainty
 
 MOST_DRAWS = 50_000_000  # scenarios times series times steps
-JUST_ABOVE = 1e-6
 
 
 def futures_of(job: Job, series: Sequence[str], at_site: bool = False) -> Futures:
@@ -36,44 +38,50 @@ def futures_of(job: Job, series: Sequence[str], at_site: bool = False) -> Future
     return replace(futures, odds=Odds(futures.odds.probabilities, section.risk.alpha, section.risk.weight))
 
 
-def _origin(job: Job, name: str, changed: Collection[str]) -> tuple[str | None, float, float]:
-    """The nearest changed series that `name` is or derives from, and the gain and offset on the way."""
-    gain, offset = 1.0, 0.0
-    while name not in changed:
-        series = job.case.series[name]
-        if series.of is None:
-            return None, 1.0, 0.0
-        name, gain, offset = series.of, gain * series.scale, offset + gain * series.offset
-    return name, gain, offset
-
-
 def _listed(job: Job, section: Uncertainty, kinds: dict[str, dict[Varying, None]], at_site: bool) -> Listed:
-    scenarios = section.scenarios or []
-    replaced = {name for scenario in scenarios for name in scenario.series}
-    rows = {row: name for row, name in enumerate(kinds) if _origin(job, name, replaced)[0] is not None}
+    scenarios, resolver = section.scenarios or [], job.resolver
+    split = cache(lambda replaced: splits(resolver, kinds, replaced))
+    changed = split(frozenset(name for scenario in scenarios for name in scenario.series))
+    rows = {row: name for row, name in enumerate(kinds) if name in changed}
     courses: list[Array] = []
-    numbers: dict[tuple[str, str | None, str | None], int] = {}
+    forecasts: dict[int, Forecast] = {}
+    numbers: dict[tuple[object, ...], int] = {}
     choice = np.zeros((len(scenarios), len(rows)), int)
     for index, scenario in enumerate(scenarios):
         for column, name in enumerate(rows.values()):
-            origin, gain, offset = _origin(job, name, scenario.series)
-            key = name, origin, origin and scenario.series[origin]
+            parts = split(frozenset(scenario.series)).get(name)
+            key = name, *((origin, scenario.series[origin]) for origin in (parts.gains if parts else ()))
             if key not in numbers:
-                values = job.series[name]
-                if origin is not None:
-                    values = job.resolver[scenario.series[origin]] * gain + offset
+                values, forecast = job.series[name], resolver.seen(name)
+                if parts:
+                    values, forecast = parts.rest, parts.forecast
+                    for origin, gain in parts.gains.items():
+                        values = values + gain * resolver[scenario.series[origin]]
+                        forecast = forecast + resolver.seen(scenario.series[origin]).scaled(gain)
                     for varying in kinds[name]:
                         place: Place = ("uncertainty", "scenarios", index, "series", origin)
                         place = ("scenarios", scenario.name, origin) if at_site else place
                         values = job.in_range(scenario.series.get(name, name), values, varying, place)
                 numbers[key] = len(courses)
+                if _hides(job, forecast):
+                    forecasts[len(courses)] = forecast.within(kinds[name])
                 courses.append(values)
             choice[index, column] = numbers[key]
     probabilities = np.array([scenario.probability for scenario in scenarios])
     names = [scenario.name for scenario in scenarios]
     return Listed(
-        names, Odds(probabilities / probabilities.sum()), np.array(list(rows), int), np.array(courses), choice
+        names,
+        Odds(probabilities / probabilities.sum()),
+        np.array(list(rows), int),
+        np.array(courses),
+        choice,
+        forecasts,
     )
+
+
+def _hides(job: Job, forecast: Forecast) -> bool:
+    """Whether decisions see something other than the series itself."""
+    return job.options.horizon != "all" and bool(forecast.lagged or not forecast.exact)
 
 
 def _drawn(job: Job, section: Uncertainty, kinds: dict[str, dict[Varying, None]]) -> Drawn:
@@ -83,11 +91,13 @@ def _drawn(job: Job, section: Uncertainty, kinds: dict[str, dict[Varying, None]]
     if (draws := form.count * len(sources) * steps) > MOST_DRAWS:
         raise job.source.error(["uncertainty", place[0]], too_many(draws, MOST_DRAWS, "values to draw"))
     for name, error in sources.items():
-        if error.forecast is None and horizon not in (1, "all"):
+        if error.forecast is None and not job.resolver.forecast(name) and horizon not in (1, "all"):
             job.warnings.append(
                 f"uncertainty.{place[0]}.series.{name}: with no `forecast`, scenarios lie around what really happens"
             )
     forecast = np.array([job.resolver[error.forecast or name] for name, error in sources.items()])
+    seen = (job.resolver.seen(error.forecast or name) for name, error in sources.items())
+    forecasts = {source: own for source, own in enumerate(seen) if _hides(job, own)}
     relative = np.array([error.relative for error in sources.values()])
     normal = [error if isinstance(error, NormalError) else NormalError(deviation=0) for error in sources.values()]
     deviation = np.array([error.deviation for error in normal])
@@ -100,28 +110,27 @@ def _drawn(job: Job, section: Uncertainty, kinds: dict[str, dict[Varying, None]]
     numbers = np.arange(form.count)
     if form.keep and form.keep < form.count:
         # Distances are in shares of each series' mean, so that prices and powers count alike.
-        mean = np.abs(forecast).mean(axis=1)
+        mean = np.abs(expected(forecast, forecasts, 0, np.arange(job.steps))).mean(axis=1)
         size = np.where(relative, np.abs(forecast.T) if horizon == "all" else mean, 1) / np.where(mean > 0, mean, 1)
-        reduced = sampling.reduced if form.reduction == "forward" else sampling.reduced_backward
-        numbers, probabilities = reduced((errors * size).reshape(form.count, -1), probabilities, form.keep)
+        numbers, probabilities = sampling.reduced((errors * size).reshape(form.count, -1), probabilities, form.keep)
 
-    origins = {row: (name, *_origin(job, name, sources)) for row, name in enumerate(kinds)}
-    origins = {row: found for row, found in origins.items() if found[1] is not None}
+    changed = splits(job.resolver, kinds, sources)
     limits = [(-np.inf if e.low is None else e.low, np.inf if e.high is None else e.high) for e in sources.values()]
     return Drawn(
         names=[f"s{number + 1}" for number in numbers],
         odds=Odds(probabilities),
-        rows=np.array(list(origins), int),
+        rows=np.flatnonzero([name in changed for name in kinds]),
         errors=errors[numbers],
         forecast=forecast,
+        forecasts=forecasts,
         relative=relative,
         deviation=deviation,
         persistence=persistence,
         limits=np.array(limits).T,
-        source=np.array([list(sources).index(str(origin)) for _, origin, _, _ in origins.values()], int),
-        gain=np.array([gain for _, _, gain, _ in origins.values()]),
-        offset=np.array([offset for _, _, _, offset in origins.values()]),
-        ranges=np.array([_range(kinds[name]) for name, _, _, _ in origins.values()]).T,
+        gain=np.array([[parts.gains.get(source, 0.0) for source in sources] for parts in changed.values()]),
+        offset=np.array([parts.rest for parts in changed.values()]),
+        offsets={row: parts.forecast for row, parts in enumerate(changed.values()) if _hides(job, parts.forecast)},
+        ranges=np.array([_range(kinds[name]) for name in changed]).T,
     )
 
 
