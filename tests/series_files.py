@@ -20,8 +20,8 @@ def resolver(series, start="2024-05-13 00:00", steps=3, step="1h", zone="UTC", u
 
 
 def read(path, keys=None, **time):
-    """The values of the column `load`, unless `keys` name another; there must be no warning."""
+    """The values of the column `load`, unless `keys` name another; there must be no warning, but of much filling."""
     found = resolver({"x": {"file": str(path), "column": "load"} | (keys or {})}, **time)
     values = found["x"]
-    assert not found.warnings
+    assert not [text for text in found.warnings if "`fill: " not in text or "makes up" not in text]
     return values

@@ -1,13 +1,14 @@
 """From a file to its text, and how names in it are compared."""
 
 import codecs
+import json
 import re
 import stat
 import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
-from .limits import too_many
+from .limits import MOST_LINE_BYTES, too_many
 
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
@@ -19,11 +20,18 @@ MARKS = (
 CODE_PAGES = "cp1252 utf-8 gb18030 cp932 cp949 cp950 cp1250 cp1251 cp1254 cp1253 cp1257 cp850 mac-roman".split()  # noqa: SIM905
 HEAD = 2_000_000  # characters in which a header is looked for
 IGNORED = re.compile(r"[\s_\ufeff\u200b]+|^\s*#")
+KEYWORDS = "null|true|false|yes|no|on|off|y|n"
 
 
 def folded(name: str) -> str:
     """A name without what people vary: letter case, spaces, underscores and full-width forms."""
     return IGNORED.sub("", unicodedata.normalize("NFKC", name).casefold())
+
+
+def spelt(word: str) -> str:
+    """A text as a case has to write it, in YAML on one line."""
+    bare = re.fullmatch(r"[^\W\d][\w./]*(?:[ -]\w+)*", word) and not re.fullmatch(KEYWORDS, word.lower())
+    return word if bare else json.dumps(word, ensure_ascii=not word.isprintable())
 
 
 def read_bytes(path: Path, most: int) -> bytes:
@@ -36,6 +44,16 @@ def read_bytes(path: Path, most: int) -> bytes:
         return path.read_bytes()
     except OSError as error:
         raise ValueError(error.strerror) from None
+
+
+def refuse_long_lines(data: bytes) -> None:
+    at = 0
+    while len(data) - at > MOST_LINE_BYTES:
+        end = max(data.rfind(mark, at, at + MOST_LINE_BYTES + 1) for mark in b"\n\r")
+        if end < 0:
+            line = max(data.count(mark, 0, at) for mark in b"\n\r") + 1
+            raise ValueError(f"line {line} is longer than the limit of {MOST_LINE_BYTES:,} bytes")
+        at = end + 1
 
 
 def marked_encoding(data: bytes) -> str | None:
@@ -75,8 +93,8 @@ def table_encoding(data: bytes, names: Sequence[str]) -> str:
     if not wanted:
         return CODE_PAGES[0]
 
-    def spelt(encoding: str) -> int:
+    def known(encoding: str) -> int:
         head = folded(data[: HEAD // 10].decode(encoding, "replace"))
         return sum(name in head for name in wanted)
 
-    return max(CODE_PAGES, key=spelt)
+    return max(CODE_PAGES, key=known)

@@ -82,7 +82,9 @@ class Series(Strict):
     file: Path | None = None
     column: str | None = None
     unit: Unit | None = None
-    stamps: Stamp = "start"
+    stamps: Stamp | None = None
+    cumulative: bool | None = None
+    typical: bool | None = None
     timezone: Zone | None = None
     start: Moment | None = None
     fill: Fill = None
@@ -94,6 +96,7 @@ class Series(Strict):
     decimal: Annotated[Literal[".", ","], _spelt(MARKS)] | None = None
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
     sheet: str | None = None
+    block: Annotated[int, Field(ge=1)] | None = None
     scale: float = 1.0
     offset: float = 0.0
     forecast: str | Lag | None = None
@@ -132,15 +135,17 @@ class Series(Strict):
         forms = [form for form in FORMS if getattr(self, form) is not None]
         if len(forms) != 1:
             raise ValueError(f"needs exactly one of {', '.join(FORMS)}; it has {' and '.join(forms) or 'none'}")
-        if self.file is not None and self.column is None:
-            raise ValueError("needs `column`, to say which column of the file to read")
+        if self.cumulative and self.unit and not self.unit.endswith("h"):
+            raise Misplaced(["unit"], f"must be an energy, such as {self.unit}h, since the series is `cumulative`")
         if self.holidays is not None and self.schedule is None:
             raise Misplaced(["holidays"], "applies only to a `schedule`")
         for position, entry in enumerate(self.schedule or ()):
             if self.holidays is None and "holiday" in (entry.days or ()):
                 raise Misplaced(["schedule", position, "days"], "has `holiday`, so set `holidays`, such as DE-BY")
         if self.file is None and (keys := self.model_fields_set - {*FORMS, "holidays", "scale", "offset", "forecast"}):
-            for key in self.model_dump(include=keys, exclude_defaults=True):
+            for key in self.model_dump(
+                include=keys - ({"stamps"} if self.stamps == "start" else set()), exclude_defaults=True
+            ):
                 raise Misplaced([key], "applies only to a series read from a file")
         return self
 

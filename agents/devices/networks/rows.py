@@ -1,5 +1,6 @@
 """A network's table: rows in the case itself, or a file with the same columns."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -15,6 +16,8 @@ Rows = Annotated[
     Annotated[Path, Tag("a file")] | Annotated[list[Row], Tag("a list")],
     Discriminator(lambda given: "a file" if isinstance(given, str | Path) else "a list"),
 ]
+BLANK = re.compile(r"[-\u2013\u2014]*|n[./]?a\.?|nan|none|null|inf(inity)?|∞|unlimited|no limit", re.IGNORECASE)
+SHEET_ERROR = re.compile(r"#[^\W\d_]\S*[!?]|#N/?[AV]|##+|Err:\d+|=.*")
 
 
 def read_rows(given: Path | list[Row], kind: type[Row], setting: Setting) -> list[Row]:
@@ -50,6 +53,15 @@ def _spellings(name: str, field: FieldInfo) -> list[str]:
 
 
 def _cells(table: Any, column: str, field: FieldInfo) -> list[Any]:
+    """A word or a spreadsheet's error is no blank: in place of a limit, it would lift the limit."""
+    texts = table.text(column)
     if field.annotation is float:
-        return [None if np.isnan(number) else number for number in table.numbers(column, blank=np.nan).tolist()]
-    return [text.strip().removesuffix(".0") or None for text in table.text(column)]  # spreadsheets write 7 as 7.0
+        numbers = table.numbers(column, blank=np.nan)
+        for row in np.flatnonzero(np.isnan(numbers)):
+            if not BLANK.fullmatch(texts[row]):
+                advice = "write one" if field.is_required() else "write one, or leave the cell empty for the default"
+                raise table.error(row, column, f"{texts[row][:60]!r} is not a number; {advice}")
+        return [None if np.isnan(number) else number for number in numbers.tolist()]
+    for row in (row for row, text in enumerate(texts) if SHEET_ERROR.fullmatch(text)):
+        raise table.error(row, column, f"{texts[row][:60]!r} is a formula that has no value")
+    return [text.removesuffix(".0") or None for text in texts]  # spreadsheets write 7 as 7.0

@@ -1,10 +1,63 @@
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ....protocols.errors import InputError
 from ..main import app
-from .run import CaseArgument
+
+Target = Annotated[str, typer.Argument(metavar="CASE", help="A case, a bundled case's name, or a data file.")]
+Keys = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="For a data file: a key of its series.")
+]
+SECTION = re.compile(r"""^["']?(?:agents|markets)["']? *:|[{,]\s*["']?(?:agents|markets)["']?\s*:\s*\{""", re.MULTILINE)
 
 
 @app.command()
-def check(case: CaseArgument) -> None:
-    """Validate a case, and say how every series was read."""
+def check(case: Target, keys: Keys = None) -> None:
+    """Validate a case, and say how every series was read. For a data file, print a series entry for each column."""
+    if _is_data(Path(case)):
+        _check_data(case, keys or [])
+    elif keys:
+        raise InputError(f"--set is for a data file, and {case} is taken for a case")
+    else:
+        _check_case(case)
+
+
+def _is_data(path: Path) -> bool:
+    from ....scenarios.documents.limits import MOST_CASE_BYTES
+    from ....scenarios.documents.text import decode, marked_encoding
+
+    try:
+        if not path.is_file() or path.suffix.lower() in (".yaml", ".yml"):
+            return False
+        with path.open("rb") as file:  # a case in JSON may have long series before its sections
+            head = file.read(MOST_CASE_BYTES if path.suffix.lower() == ".json" else 100_000)
+    except OSError:
+        return False
+    text = decode(head, marked_encoding(head) or "utf-8")
+    return not (("agents" in text or "markets" in text) and SECTION.search(text))
+
+
+def _check_data(file: str, settings: list[str]) -> None:
+    import yaml
+
+    from ....scenarios.series.survey import Survey
+
+    keys = {}
+    for setting in settings:
+        key, value = (*re.split(r"=|: ", setting, maxsplit=1), "")[:2]
+        if not value:
+            raise InputError(f"--set {setting}: write it as KEY=VALUE, such as timezone=Europe/Berlin")
+        try:
+            keys[key] = yaml.load(value, yaml.BaseLoader) if value[0] in "{['\"" else value
+        except (yaml.YAMLError, RecursionError):
+            raise InputError(f"--set {setting}: the value is not valid YAML") from None
+    typer.echo(Survey(file, keys).text())
+
+
+def _check_case(case: str) -> None:
     from ....scenarios.case.loading import load_case
 
     loaded = load_case(case)  # each step comes before the next one's slow imports, so that a refusal is quick

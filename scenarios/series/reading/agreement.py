@@ -6,15 +6,36 @@ from dataclasses import replace
 import numpy as np
 
 from ....protocols.wire import Array
-from .stamps import HOUR, localized, until_clock
+from .stamps import DAY, HOUR, localized, until_clock
 from .time_columns import TimeColumn
 
-ENDING = re.compile(r"(?<![a-z])(end|ende|ending|endzeit|bis|to|until|stop|fin)(?![a-z])", re.IGNORECASE)
+ENDING = re.compile(
+    r"\b(end(e|ing|ed|date|datum|time|zeit|zeitpunkt|uhrzeit)?|\w+ende|hourending|bis|to|until|till|stop|fin|fine|hasta"
+    r"|até|fim|tot|einde?(datum|tijd|tijdstip)?|slut\w*|til|loppu\w*|koniec|konec)\b"
+)
+MAYBE_ENDING = re.compile(r"\b(a|à|al|au|alle|do|final|finale)\b")  # only beside a column of starts
+STARTING = re.compile(
+    r"\b(start\w*|begin\w*|\w+beginn|anfang|from|von|ab|van|vanaf|d[ée]but|inicio|início|desde|inizio|dal?|dalle|fra|från"
+    r"|alku\w*|od)\b"
+)
 MOST = 0.9  # of the rows must agree; the rest are flaws, or lie at a clock change
 
 
+def _words(name: str) -> str:
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|[\d_]+", " ", name).lower()
+
+
 def names_an_end(name: str) -> bool:
-    return bool(ENDING.search(re.sub("(?<=[a-z])(?=[A-Z])", " ", name)) or re.search("(?i)hourending|endtime", name))
+    return bool(ENDING.search(_words(name))) and not STARTING.search(_words(name))
+
+
+def names_a_start(name: str) -> bool:
+    return bool(STARTING.search(_words(name))) and not ENDING.search(_words(name))
+
+
+class Disagreement(ValueError):
+    def __init__(self, columns: list[TimeColumn]) -> None:
+        self.columns = columns
 
 
 def agreed(columns: list[TimeColumn], given: str | None) -> tuple[TimeColumn, bool]:
@@ -30,16 +51,25 @@ def agreed(columns: list[TimeColumn], given: str | None) -> tuple[TimeColumn, bo
         ]
     first = max(columns, key=lambda column: (_anchored(column), column.zone == "UTC"))
     if not all(_agree(first, other) for other in columns):
-        names = " and ".join(repr(column.name) for column in columns)
-        raise ValueError(f"the columns {names} give different times; choose one with `time_column`")
+        raise Disagreement(columns)
     shown = given is not None and _anchored(first)
     return first, shown and any(_mostly(localized(c.stamps.wall, given) - _instants(first), 0) for c in columns)
 
 
 def _paired(columns: list[TimeColumn]) -> list[TimeColumn]:
     """Each column of ends, merged into the column of starts that it follows."""
-    ends = [column for column in columns if names_an_end(column.name)]
-    starts = [column for column in columns if not names_an_end(column.name)]
+    ending = [names_an_end(column.name) for column in columns]
+    if len(columns) == 2 and not any(ending) and all(column.stamps.length is None for column in columns):
+        # In any language: rows of under an hour that end as the next begin. An hour might lie between two zones.
+        length = _between(*columns)
+        known = length[~np.isnan(length)]
+        named = names_a_start(columns[0].name) != names_a_start(columns[1].name) or MAYBE_ENDING.search(
+            _words(columns[1].name)
+        )
+        if len(known) > 1 and (named or np.median(known) < HOUR - 60) and _follows(columns[0], length, exactly=True):
+            ending[1] = True
+    ends = [column for column, is_end in zip(columns, ending, strict=True) if is_end]
+    starts = [column for column, is_end in zip(columns, ending, strict=True) if not is_end]
     for end in ends if starts else ():
         lengths = [_between(start, end) for start in starts]
         fitting = [at for at, length in enumerate(lengths) if _follows(starts[at], length)]
@@ -52,16 +82,20 @@ def _paired(columns: list[TimeColumn]) -> list[TimeColumn]:
 
 def _between(start: TimeColumn, end: TimeColumn) -> Array:
     length = end.stamps.wall - start.stamps.wall - np.nan_to_num(end.stamps.offset - start.stamps.offset)
-    return until_clock(length) if start.positions[0] == end.positions[0] else length
+    if start.positions[0] == end.positions[0]:
+        return until_clock(length)
+    days = np.broadcast_to(start.stamps.bare, length.shape) & end.stamps.bare
+    return length + DAY * (days & bool(days.any() and (length[days] == 0).mean() > 0.5))  # from a day to the same day
 
 
-def _follows(start: TimeColumn, length: Array) -> bool:
+def _follows(start: TimeColumn, length: Array, exactly: bool = False) -> bool:
     """Whether rows of these lengths end about where others start."""
     known = ~np.isnan(length)
     walls, length = start.stamps.wall[known], length[known]
     if len(walls) < 2:
         return bool(len(walls) and length[0] > 0)
-    return bool(0 < np.median(length) <= 1.1 * np.median(np.diff(np.unique(walls)).tolist() or [np.inf]))
+    apart = np.median(np.diff(np.unique(walls)).tolist() or [np.inf])
+    return bool(0.9 * apart * exactly < np.median(length) <= 1.1 * apart)
 
 
 def _anchored(column: TimeColumn) -> bool:

@@ -7,103 +7,99 @@ import numpy as np
 
 from ....protocols.wire import Array
 from ..resampling import averaged
+from . import advice, register
+from .cells import NOT_CALCULATED, Unreadable
+from .clock_changes import zone_advice
 from .dated import Dated, length_text
-from .filling import CHOICES, filled, holes, pieces
+from .filling import filled, holes, pieces
+from .selection import Selection
+from .stamps import DAY, localized
+from .table import CALCULATE
 from .units import factor
 
-SENTINELS = (-999, -9999, -99999, -999.9, -9999.9)
+SENTINELS = (-999, -9999, -99999, -999.9, -9999.9, -9900)
+Numbers = tuple[Array, Array, str]  # as from `Table.parse_numbers`
 
 
 class Column:
-    def __init__(self, dated: Dated, name: str, missing: list[float], chosen: Array | None) -> None:
-        """`missing` are numbers that mark a missing value; `chosen` says which rows count, if not all."""
-        self.dated, self.table, self.name = dated, dated.table, name
-        self.values, self.garbled, self.mark = self.table.parse_numbers(name)
-        if missing:
-            self.values[np.isin(self.values, missing)] = np.nan
-        times = dated.times
-        self.rows, self.starts, self.ends = times.rows, times.starts, times.ends
-        if chosen is not None:
-            self._keep(chosen[self.rows])
-            self.values[~chosen] = np.nan
-            if not len(self.rows):
-                raise self.table.error(None, name, "no row with a time is left by `where`")
+    """Its methods leave out rows as they go, so each column is read once."""
+
+    def __init__(
+        self, dated: Dated, chosen: Selection, numbers: Numbers, cumulative: bool | None, at_start: bool
+    ) -> None:
+        """`at_start`: the series says that a register is read at the start of its row's range."""
+        self.dated, self.chosen, self.table, self.name = dated, chosen, chosen.table, chosen.position
+        self.values, self.garbled, self.mark = numbers
+        self.cumulative, self.at_start = cumulative, at_start
+        self.rows, self.starts, self.ends = dated.times.rows, dated.times.starts, dated.times.ends
+        self.falls: dict[int, float] = {}  # by row: the reading that a register falls to
         self.doubts: list[str] = []
         self.notes: list[str] = []
 
     def over(self, span: Array, fill: str | float | None, unit: str | None, to: str) -> Array:
         """One value for each step between the times `span`, converted from `unit` to the power `to`."""
         begin, end = int(span[0]), int(span[-1])
-        self._check_extent(begin, end)
-        self._check_skipped(begin, end, fill)
-        self._drop_repeats(begin, end)
-        inside = (self.ends > begin) & (self.starts < end)
-        if len(bad := self.rows[inside & self.garbled[self.rows]]):
-            when = self.dated.clock(self.starts[self.rows == bad[0]][0])
-            raise self.table.error(bad[0], self.name, f"at {when}, {self.table.not_a_number(bad[0], self.name)}")
-        self._doubt(self.values[self.rows[inside]], unit)
+        if not self.cumulative:
+            self._check_extent(begin, end)
+        self._check_clock(begin, end, fill)
+        self.drop_repeats(begin, end)
+        if len(bad := np.flatnonzero(self._inside(begin, end) & self.garbled[self.rows])):
+            row, when = self.rows[bad[0]], self.dated.clock(self.starts[bad[0]])
+            raise self.table.error(row, self.name, f"at {when}, {self.table.not_a_number(row, self.name)}")
+        if self.cumulative:
+            self.take_differences(begin, end)
+            self._check_extent(begin, end)
+        self._doubt(begin, end)
 
         has = ~np.isnan(self.values[self.rows])
         starts, ends, values = self.starts[has], self.ends[has], self.values[self.rows[has]]
         if unit:
             values = values * factor(unit, to, ends - starts)
         lows, highs = holes(starts, ends, begin, end)
-        in_file = len(holes(starts, ends, self.starts[0], self.ends[-1])[0])
+        in_file = self.gaps()
         if not len(lows):
-            self.notes.append(f"no gaps in the run, {in_file:,} in the file" if in_file else "no gaps")
+            self.notes.append(f"no gaps in the run, {len(in_file[0]):,} in the file" if len(in_file[0]) else "no gaps")
             return averaged(starts, ends, values, span)
-        if fill is None:
+        whole = [side[np.searchsorted(in_file[0], lows, side="right") - 1] for side in in_file]  # beyond the run, too
+        if fill is None or (self.dated.mixed_years and (whole[1] - whole[0]).max() > 7 * DAY):
             more = f" (the first of {len(lows):,} gaps)" if len(lows) > 1 else ""
-            raise self._gap(lows[0], highs[0], f"{more}; to fill gaps, set `fill` to {CHOICES}")
-        firsts, lasts = pieces(lows, highs, self.dated.step, int(self.starts[inside.argmax()]))
+            words, keys = advice.for_gap(self.dated, self.chosen, whole[0][0], whole[1][0])
+            raise self._gap(lows[0], highs[0], f"{more}; {words}", keys)
+        firsts, lasts = pieces(lows, highs, self.dated.step, int(self.starts[self._inside(begin, end).argmax()]))
         if isinstance(fill, str):
             added = filled(fill, (starts + ends) / 2, values, (firsts + lasts) / 2)
             if np.isnan(added).any():
                 hole = np.searchsorted(lows, firsts[np.isnan(added).argmax()], side="right") - 1
-                raise self._gap(lows[hole], highs[hole], f", and `fill: {fill}` has no value to go on")
+                raise self._gap(lows[hole], highs[hole], f", and `fill: {fill}` has no value to go on", [])
         else:
             added = np.full(len(firsts), fill * (factor(unit, to, self.dated.step) if unit else 1))
-        total = length_text((highs - lows).sum())
-        self.notes.append(f"gaps: {in_file:,} in the file, {len(lows):,} in the run ({total}), filled with {fill}")
+        total, longest = (highs - lows).sum(), (whole[1] - whole[0]).max()
+        counts = f"{len(in_file[0]):,} in the file, {len(lows):,} in the run ({length_text(total)})"
+        self.notes.append(f"gaps: {counts}, filled with {fill}")
+        if total > min(DAY, (end - begin) / 10) or (longest > DAY and isinstance(fill, str)):
+            share = f"{length_text(total)} of the run ({total / (end - begin):.0%})"
+            self.doubts.append(f"`fill: {fill}` makes up {share}; the longest gap is {length_text(longest)}")
         starts, ends, values = np.append(starts, firsts), np.append(ends, lasts), np.append(values, added)
         order = starts.argsort()
         return averaged(starts[order], ends[order], values[order], span)
 
     def where_known(self, span: Array, unit: str | None, to: str) -> Array:
         """As `over`, but a step with a flaw is NaN."""
-        self._drop_repeats(0, 0)
+        self.drop_repeats(0, 0)
+        if self.cumulative:
+            self.take_differences(0, 0)
         values = self.values[self.rows] * (factor(unit, to, self.ends - self.starts) if unit else 1)
         return averaged(self.starts, self.ends, values, span, strict=False)
 
-    def _keep(self, which: Array) -> None:
-        self.rows, self.starts, self.ends = self.rows[which], self.starts[which], self.ends[which]
+    def gaps(self) -> tuple[Array, Array]:
+        """Where each in the file begins and ends."""
+        has = ~np.isnan(self.values[self.rows])
+        return holes(self.starts[has], self.ends[has], self.starts[0], self.ends[-1])
 
-    def _check_extent(self, begin: int, end: int) -> None:
-        first, last, clock = self.starts[0], self.ends[-1], self.dated.clock
-        if first <= begin and end <= last:
-            return
-        advice = "set `start` to the file's time for the first step, or run fewer steps"
-        if first - begin == self.dated.step and end <= last and not self.dated.at_end:
-            advice = "if its times are the ends of its rows, set `stamps: end`; else check `timezone` and `start`"
-        elif max(first - begin, end - last) <= 14 * 3600 and last - first >= end - begin:
-            advice = "check `timezone`, `stamps` and `start`"
-        cause = f"it covers {clock(first)} to {clock(last)}, and the run needs {clock(begin)} to {clock(end)}"
-        raise self.table.error(None, self.name, f"the file is too short: {cause}; {advice}{self._untimed()}")
+    def looks_cumulative(self) -> bool:
+        return register.looks_like_one(self.values[self.rows], self.table.header[self.name])
 
-    def _check_skipped(self, begin: int, end: int, fill: str | float | None) -> None:
-        times = self.dated.times
-        valued = ~np.isnan(self.values[times.skipped])
-        if not valued.any():
-            return
-        inside = valued & (times.skipped_at > begin) & (times.skipped_at < end)
-        row = times.skipped[(inside if inside.any() else valued).argmax()]
-        cause = f"the clocks of {self.dated.zone} skip this row's time; if the file has no summer time, set `timezone`"
-        error = self.table.error(row, self.name, f"{cause} to its offset, such as UTC or UTC+1")
-        if inside.any() and fill is None:
-            raise error
-        self.doubts.append(str(error))
-
-    def _drop_repeats(self, begin: int, end: int) -> None:
+    def drop_repeats(self, begin: int, end: int) -> None:
         unordered = self.dated.times.unordered
         if len(doubted := unordered[(unordered >= begin) & (unordered < end)]):
             cause = f"the clocks repeat {self.dated.clock(doubted[0])}, and the rows are in no order"
@@ -113,44 +109,125 @@ class Column:
         self._keep(np.lexsort((np.isnan(self.values[self.rows]), self.starts)))
         values, repeat = self.values[self.rows], np.append(False, np.diff(self.starts) == 0)
         clash = repeat & ~np.isnan(values) & (values != np.roll(values, 1))
-        if (inside := clash & (self.ends > begin) & (self.starts < end)).any():
+        if (inside := clash & self._inside(begin, end)).any():
             at = int(inside.argmax())
-            cause = (
-                f"two rows for {self.dated.clock(self.starts[at])} differ: this, and line "
-                f"{self.table.lines[self.rows[at - 1]]}. If the clocks go back then, set `timezone`; if another column "
-                "tells such rows apart, set `where` or `time_column`"
-            )
-            raise self.table.error(self.rows[at], self.name, cause)
+            first, second = self.rows[at - 1 : at + 1]
+            words, keys = advice.for_clash(self.dated, self.chosen, first, second, self.starts[at])
+            cause = f"two rows for {self.dated.clock(self.starts[at])} differ: this, and {self.table.line(first)}"
+            raise self.table.error(second, self.name, f"{cause}; {words}", *keys)
         self.values[self.rows[np.isin(self.starts, self.starts[clash])]] = np.nan  # nothing to fill a gap from
         self.notes.append(f"{repeat.sum():,} repeated rows left out")
         self._keep(~repeat)
 
-    def _doubt(self, values: Array, unit: str | None) -> None:
-        values = values[~np.isnan(values)]
-        if len(values) and (lowest := values.min()) in SENTINELS:
+    def take_differences(self, begin: int, end: int) -> None:
+        """Each reading of a register becomes the energy from it to the next."""
+        ranges = self.dated.column.stamps.length is not None and not self.at_start
+        times = self.ends if ranges or self.dated.at_end else self.starts
+        has = np.flatnonzero(~np.isnan(self.values[self.rows]))
+        good = has[register.believed(self.values[self.rows[has]])]
+        if len(good) < 2:
+            raise self.table.error(None, self.name, "a `cumulative` series needs at least two readings")
+        rows, times = self.rows[good], times[good]
+        readings = self.values[rows]
+        energies, note = register.energies(readings)
+        self.falls = {int(rows[at]): readings[at + 1] for at in np.flatnonzero(np.isnan(energies))}
+        self.rows, self.starts, self.ends = rows[:-1], times[:-1], times[1:]
+        self.values[self.rows] = energies
+        self.notes.append("a register, read by its differences")
+        self.notes += [note] * bool(note) + [f"stray readings left out: {len(has) - len(good):,}"] * (
+            len(good) < len(has)
+        )
+        lengths = self.ends - self.starts
+        if (longest := lengths[self._inside(begin, end)].max(initial=0)) > max(DAY, 3 * np.median(lengths)):
+            self.doubts.append(
+                f"the register has no reading for {length_text(longest)}, so that energy is spread evenly"
+            )
+
+    def _inside(self, begin: int, end: int) -> Array:
+        return (self.ends > begin) & (self.starts < end)
+
+    def _keep(self, which: Array) -> None:
+        self.rows, self.starts, self.ends = self.rows[which], self.starts[which], self.ends[which]
+
+    def _check_extent(self, begin: int, end: int) -> None:
+        first, last, clock = int(self.starts[0]), int(self.ends[-1]), self.dated.clock
+        if first <= begin and end <= last:
+            return
+        words, keys = advice.for_extent(self.dated, first, last, begin, end)
+        cause = f"it covers {clock(first)} to {clock(last)}, and the run needs {clock(begin)} to {clock(end)}"
+        raise self.table.error(None, self.name, f"the file is too short: {cause}; {words}{self._untimed()}", *keys)
+
+    def _check_clock(self, begin: int, end: int, fill: str | float | None) -> None:
+        """Signs that the file is on another clock. They are errors only inside the run, and without `fill`."""
+        dated, times = self.dated, self.dated.times
+        for midnight, cause, _ in self.table.cells.stated.odd_days:
+            start = localized(np.array([midnight]), dated.zone, False, "shift_forward")[0]
+            error = self.table.error(None, self.name, f"on {dated.clock(start)[:10]}, {cause}")
+            if start < end and start + DAY > begin:
+                raise error
+            self.doubts[:] = [str(error)]
+        if dated.likely_zone and not (self.doubts or dated.given or len(times.skipped)):
+            cause = f"its rows skip or repeat an hour as clocks with summer time do, but it is read in {dated.zone}"
+            self.doubts.append(f"{cause}; if so, {zone_advice(dated.likely_zone)}")
+        values = self.values[times.skipped]
+        if np.isnan(values).all():
+            return
+        valued = np.nan_to_num(values) != 0
+        if not valued.any():
+            around = np.array([times.skipped.min() - 1, times.skipped.max() + 1]).clip(0, len(self.values) - 1)
+            self.notes.append("zeros in the hour that the clocks skip left out")
+            if not (np.nan_to_num(self.values[around]).any() or advice.shows_summer_time(dated)):
+                cause = f"the clocks of {dated.zone} skip this row's time, so its 0 is left out"
+                words = advice.for_skipped(dated, times.skipped_at[0])
+                self.doubts.append(str(self.table.error(times.skipped[0], self.name, f"{cause}; {words}")))
+            return
+        inside = valued & (times.skipped_at > begin) & (times.skipped_at < end)
+        at = (inside if inside.any() else valued).argmax()
+        cause = f"the clocks of {dated.zone} skip this row's time; {advice.for_skipped(dated, times.skipped_at[at])}"
+        error = self.table.error(times.skipped[at], self.name, cause)
+        if inside.any() and fill is None:
+            raise error
+        self.doubts.append(str(error))
+
+    def _doubt(self, begin: int, end: int) -> None:
+        rows = self.rows[self._inside(begin, end)]
+        if (lowest := np.nanmin(self.values[rows], initial=0)) in SENTINELS:
             self.doubts.append(
                 f"{lowest:g} is taken as a value; if it marks a missing one, set `missing: [{lowest:g}]`"
             )
-        if unit and unit.endswith("h") and len(values) >= 24:
-            rises = np.diff(values)
-            if rises.min() >= 0 and values[0] > 1000 * rises.max() > 0:
-                self.doubts.append("the values only rise, like a meter's total, but are read as the energy of each row")
+        if self.cumulative is None and self.looks_cumulative():
+            self.doubts.append(
+                "the values rise like a meter's register, but are read as they stand; if it is one, set "
+                "`cumulative: true`, and else `cumulative: false`"
+            )
+        if not self.cumulative and len(
+            cut := np.intersect1d(self.dated.times.cut, rows) if len(self.dated.times.cut) else ()
+        ):
+            cause = "this row's range reaches past the start of the next, and is cut there"
+            self.doubts.append(str(self.table.error(cut[0], self.name, cause)))
 
-    def _gap(self, low: int, high: int, ending: str) -> ValueError:
+    def _gap(self, low: int, high: int, ending: str, keys: list[dict[str, object]]) -> Unreadable:
         cause = f"no value at {self.dated.clock(low)}, for {length_text(high - low)}"
         at = np.searchsorted(self.starts, low, side="right") - 1
-        if self.ends[at] > low:
-            cell = self.table.columns[self.table.position(self.name)][self.rows[at]].strip()
-            found = f"the cell is {textwrap.shorten(cell, 40)!r}" if cell else "the cell is empty"
-            return self.table.error(self.rows[at], self.name, f"{cause}: {found}{ending}")
-        found = f"no row follows line {self.table.lines[self.rows[at]]} in time"
-        return self.table.error(None, self.name, f"{cause}: {found}{ending}{self._untimed(self.rows[at])}")
+        row = int(self.rows[at])
+        if self.ends[at] <= low:
+            found = f"no row follows {self.table.line(row)} in time"
+            return self.table.error(None, self.name, f"{cause}: {found}{ending}{self._untimed(row)}", *keys)
+        cell = textwrap.shorten(self.table.columns[self.name][row][:200], 40)
+        found = f"the cell is {cell!r}" if cell else "the cell is empty"
+        if row in self.falls:
+            found = f"the register falls from {cell} to {self.falls[row]:g}, as when a meter is changed"
+        return self.table.error(row, self.name, f"{cause}: {found}{ending}", *keys)
 
     def _untimed(self, near: int = 0) -> str:
         """A row with a value whose time could not be read may be what is missing."""
-        rows = np.flatnonzero(np.isnan(self.dated.column.stamps.wall) & ~np.isnan(self.values))
+        rows = np.flatnonzero(np.isnan(self.dated.all_walls) & ~np.isnan(self.values))
         for row in rows[np.abs(rows - near).argsort()[:20]]:
             cell = " ".join(self.table.columns[at][row] for at in self.dated.column.positions)
+            if NOT_CALCULATED in cell:
+                return (
+                    f" (the time in {self.table.line(row)} is a formula that was saved without its value; {CALCULATE})"
+                )
             if re.search(r"\d", cell):
-                return f" (line {self.table.lines[row]} is left out, since {cell[:60]!r} is not a time)"
+                return f" ({self.table.line(row)} is left out, since {cell[:60]!r} is not a time)"
         return ""

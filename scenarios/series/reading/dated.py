@@ -1,72 +1,119 @@
 """A table with its rows placed in time, and what was assumed to place them."""
 
 import re
-from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from ....protocols.wire import Array
-from .agreement import agreed, names_an_end
+from ...documents.text import spelt
+from .agreement import Disagreement, agreed
+from .cells import Unreadable
+from .clock_changes import repeats, skips, zone_that
+from .ends import Finding, shown_ends
+from .layouts.totals import total_rows
 from .stamps import DAY, HOUR, localized
 from .table import Table
-from .time_columns import find_times
+from .time_columns import TimeColumn
 from .timeline import timeline
-from .zones import fixed
+from .typical import in_one_year, in_years, jumps_years
+from .zones import fixed, standard_time
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
 def length_text(seconds: float) -> str:
+    if seconds > 4 * DAY and seconds % DAY:
+        return f"{seconds // (DAY / 10) / 10:,.1f} d"
     size, name = next(
-        (size, name) for size, name in ((DAY, "d"), (HOUR, "h"), (60, "min"), (1, "s")) if seconds % size == 0
+        (size, name) for size, name in ((DAY, "d"), (HOUR, "h"), (60, "min"), (1, "s")) if int(seconds) % size == 0
     )
     return f"{seconds / size:,.0f} {name}"
 
 
+@dataclass(frozen=True)
+class Placing:
+    """The keys of a series that place its rows, each None where it is not set; then what the case adds."""
+
+    timezone: str | None
+    stamps: str | None
+    typical: bool | None
+    case_zone: str
+    step: int  # of the case, which a lone row lasts
+    years: range  # that a typical year must cover
+
+
+def _only(column: TimeColumn, rows: Array) -> TimeColumn:
+    numbered = None if column.numbered is None else np.where(rows, column.numbered, np.nan)
+    stamps = replace(column.stamps, wall=np.where(rows, column.stamps.wall, np.nan))
+    return replace(column, stamps=stamps, numbered=numbered)
+
+
 class Dated:
-    def __init__(
-        self,
-        table: Table,
-        columns: Sequence[str],
-        form: str | None,
-        zone: str | None,
-        stamps: str | None,
-        edges: pd.DatetimeIndex,
-    ) -> None:
-        """`zone` and `stamps` are None where the series does not set them."""
-        self.table = table
+    def __init__(self, table: Table, accounts: list[TimeColumn], chosen: Array | None, placing: Placing) -> None:
+        """Only the `chosen` rows are placed, since other meters' rows would pass for repeated hours or finer steps."""
+        self.table, self.given, self.all_walls = table, placing.timezone, accounts[0].stamps.wall
         self.doubts: list[str] = []
-        found = find_times(table, columns, form)
-        try:
-            self.column, shown = agreed(found, zone)
-        except ValueError as error:
-            raise ValueError(f"{table.name}: {error}") from None
-        read = self.column.stamps
-        self.offsets = not np.isnan(read.offset[~np.isnan(read.wall)]).any()
-        self.given, stated = zone, self.column.zone
-        self.zone = zone or stated or str(edges.tz)  # of `start`, and of the times in messages
-        self.at_end = read.length is None and self._at_end(stamps)
-        step = int((edges[1] - edges[0]).total_seconds())
-        self.times = timeline(self.column, stated if shown and stated else self.zone, self.at_end, step)
+        self.column, shown = self._agreed(accounts, chosen)
+        if (totals := total_rows(self.column.stamps)).any():
+            self.column = _only(self.column, ~totals)
+        self.totals, facts, read = int(totals.sum()), table.cells.stated, self.column.stamps
+        offsets = read.offset[~np.isnan(read.wall)]
+        self.offsets, stated = not np.isnan(offsets).any(), self.column.zone
+        self.zone = self.given or stated or placing.case_zone  # of `start`, and of the times in messages
+        self.typical = read.yearless or (facts.typical if placing.typical is None else placing.typical)
+        if facts.standard_time:
+            self.zone = standard_time(self.zone, placing.years[0])
+        self.ends = Finding()
+        if read.length is None and placing.stamps is None:
+            self.ends = Finding("the format has it so") if facts.at_end else shown_ends(self.column, placing.case_zone)
+        self.at_end = read.length is None and bool(placing.stamps == "end" or self.ends.reason)
+        if self.typical:
+            self.zone = fixed(offsets[0]) if self.offsets and not np.ptp(offsets) else self.zone
+            self.offsets, naive = False, replace(read, offset=np.full(len(table), np.nan))
+            self.column = replace(self.column, stamps=in_one_year(naive) if read.yearless else naive)
+            self.own_times = timeline(self.column, "UTC", self.at_end, placing.step)
+            try:
+                self.times = in_years(self.own_times, self.zone, placing.years)
+            except ValueError as error:
+                raise ValueError(f"{table.name}: {error}") from None
+        else:
+            zone = stated if shown and stated else self.zone
+            self.own_times = self.times = timeline(self.column, zone, self.at_end, placing.step)
         if not len(self.times.rows):
             raise ValueError(f"{table.name}: the clocks of {self.zone} skip all its times; set `timezone`")
         self.step = int(np.median(self.times.ends - self.times.starts)) or 1
-        if zone and stated and not (shown or self.offsets):
-            some = read.wall[self.times.rows[:: len(self.times.rows) // 50 + 1]]
-            if np.nan_to_num(localized(some, zone) - localized(some, stated)).any():
-                self.doubts.append(f"the file says that its times are in {stated}, but `timezone` reads them in {zone}")
-
-    def _at_end(self, stamps: str | None) -> bool:
-        numbered = self.column.numbered
-        if stamps is None and numbered is not None and np.nanmin(numbered) > 0 and np.nanmax(numbered) >= DAY:
-            return True  # hours 1 to 24: whether counted or named by their ends, hour 1 starts at midnight
-        if stamps is None and names_an_end(self.column.name):
+        if facts.zone_doubt:
+            self.doubts += [facts.zone_doubt] * (self.given is None)
+        elif not (self.given or stated or self.offsets or self.zone == "UTC") and self._packed:
             self.doubts.append(
-                f"{self.column.name!r} is read as the start of each row; if it is the end, set `stamps: end`"
+                f"its times look like PVGIS's, which are in UTC, not {self.zone}; if so, set `timezone: UTC`"
             )
-        return stamps == "end"
+        elif self.given and stated and not (shown or self.offsets):
+            some = read.wall[self.times.rows[:: len(self.times.rows) // 50 + 1]]
+            if np.nan_to_num(localized(some, self.zone) - localized(some, stated)).any():
+                self.doubts.append(
+                    f"the file says that its times are in {stated}, but `timezone` reads them in {self.zone}"
+                )
+
+    def _agreed(self, accounts: list[TimeColumn], chosen: Array | None) -> tuple[TimeColumn, bool]:
+        table = self.table
+        if chosen is not None:
+            accounts = [_only(account, chosen) for account in accounts]
+        if not (accounts := [account for account in accounts if not np.isnan(account.stamps.wall).all()]):
+            raise ValueError(
+                f"{table.name}: no row with a time" + " is left by `where` and `block`" * (chosen is not None)
+            )
+        try:
+            return agreed(accounts, self.given)
+        except Disagreement as found:
+            names = " and ".join(repr(column.name) for column in found.columns)
+            choices = [[table.key(at) for at in column.positions] for column in found.columns]
+            keys = " or ".join(f"`time_column: [{', '.join(map(spelt, choice))}]`" for choice in choices[:5])
+            cause = f"the columns {names} give different times; choose one with `time_column`: {keys}"
+            raise Unreadable(f"{table.name}: {cause}", [{"time_column": choice} for choice in choices[:5]]) from None
 
     def zone_at(self, wall: float | None = None, instant: float | None = None) -> str:
         """The file's clock. Where rows carry offsets, that is the offset of the nearest."""
@@ -80,6 +127,57 @@ class Dated:
         time = pd.Timestamp(int(at), unit="s", tz=self.zone_at(instant=at))
         return f"{time:%Y-%m-%d %H:%M:%S}".removesuffix(":00")
 
+    def walls(self, instants: Array) -> Array:
+        times = pd.to_datetime(instants, unit="s", utc=True).tz_convert(self.zone).tz_localize(None)
+        return times.as_unit("s").asi8.astype(float)
+
+    @cached_property
+    def mixed_years(self) -> bool:
+        """Whether it is a typical year that is not read as one."""
+        return not self.typical and jumps_years(self.column.stamps.wall)
+
+    def zone_skipping(self, lows: Array) -> str | None:
+        """Another zone, whose clocks skip some of the hours that begin at these instants."""
+        if self.offsets or self.typical:
+            return None
+        middles = self.walls(lows) + HOUR / 2  # a row that is named by its end may lie a row before the skip
+        late = middles + min(self.step, HOUR)
+        return zone_that(middles[~skips(self.zone, middles)], middles[:0]) or (
+            zone_that(late, late[:0]) if self.at_end else None
+        )
+
+    @cached_property
+    def likely_zone(self) -> str | None:
+        """Another zone, whose clock changes explain the file's missing or repeated hours."""
+        times = self.times
+        if self.offsets or self.typical or self.step > HOUR:
+            return None
+        apart = times.starts[1:] - times.ends[:-1]
+        missing, doubled = times.ends[:-1][apart == HOUR], times.starts[1:][apart < 0]
+        if len(doubled) and 8 * len(doubled) < len(apart) + 8:
+            walls = self.walls(doubled[:1000])
+            if zone := zone_that(walls[:0], walls[~repeats(self.zone, walls)]):
+                return zone
+        return (
+            self.zone_skipping(missing)
+            if 0 < len(missing) <= 3 + (times.ends[-1] - times.starts[0]) / (90 * DAY)
+            else None
+        )
+
+    @cached_property
+    def fits_as_ends(self) -> bool:
+        """Whether the clock changes come out better if each time is taken as its row's end."""
+        if self.at_end or self.offsets or self.typical or self.column.stamps.length is not None:
+            return False
+        both = self.times, timeline(self.column, self.zone, True, self.step)
+        as_starts, as_ends = (len(times.skipped) + (times.starts[1:] != times.ends[:-1]).sum() for times in both)
+        return bool(as_ends < as_starts)
+
+    @property
+    def _packed(self) -> bool:
+        positions = self.column.positions
+        return bool(positions and re.match(r"\s*\d{8}:\d{4}\s*$", self.table.columns[positions[0]][self.times.rows[0]]))
+
     @cached_property
     def sampled_at(self) -> int:
         """For hourly samples, such as a satellite's at minute 11, the seconds past the hour that they stand for."""
@@ -91,24 +189,24 @@ class Dated:
         ):
             return 0
         past: Array = stamps.wall[rows] % HOUR
-        packed = re.match(r"\s*\d{8}:", self.table.columns[self.column.positions[0]][rows[0]])
-        return (
-            int(past[0]) if (past == past[0]).all() and 60 <= past[0] < HOUR - 60 and (past[0] % 900 or packed) else 0
-        )
+        centred = self.table.cells.stated.centred
+        sampled = (past == past[0]).all() and 60 <= past[0] < HOUR - 60 and (past[0] % 900 or self._packed or centred)
+        return int(past[0]) if sampled else 0
 
     @cached_property
     def note(self) -> str:
-        times, column = self.times, self.column
+        times, column = self.own_times, self.column
         if self.offsets:
             zone = "with their own offsets from UTC"
         else:
-            zone = (
-                f"in {self.zone} ({'as set' if self.given else 'as the file says' if column.zone else 'as the case'})"
-            )
+            whose = "as set" if self.given else "as the file says" if column.zone else "as the case"
+            zone = f"in {self.zone} ({whose}{', without summer time' * self.table.cells.stated.standard_time})"
         lengths = times.ends - times.starts
         step = " to ".join(dict.fromkeys(map(length_text, (lengths.min(), lengths.max()))))
         kind = "ranges" if column.stamps.length is not None else "ends" if self.at_end else "starts"
-        parts = [f"{kind} from {column.name!r}", ORDERS.get(column.stamps.order), zone]
+        kind += f" from {column.name!r}" * bool(column.name) + f" (since {self.ends.reason})" * bool(self.ends.reason)
+        parts = [kind, ORDERS.get(column.stamps.order), zone]
         parts.append("00:00 dated with the day that ends" if times.late_midnights else None)
-        span = f"{len(times.rows):,} rows of {step}, {self.clock(times.starts[0])} to {self.clock(times.ends[-1])}"
-        return f"{', '.join(filter(None, parts))}; {span}"
+        extent = "a typical year" if self.typical else f"{self.clock(times.starts[0])} to {self.clock(times.ends[-1])}"
+        totals = f"; rows of totals left out: {self.totals:,}" * bool(self.totals)
+        return f"{', '.join(filter(None, parts))}; {len(times.rows):,} rows of {step}, {extent}{totals}"

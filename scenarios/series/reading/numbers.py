@@ -9,18 +9,21 @@ from ....protocols.wire import Array
 from .cells import Exact
 from .shapes import Shapes, plain, shape_of
 
+CURRENCIES = "$€£¥₹₩"
+
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
     whole = rf"(?:\d+|\d{{1,3}}(?:[{thousands} ']\d{{3}})+)"
     size = rf"(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?"
-    return re.compile(rf"\s*(?:[-+]? ?{size}|{size}-|\({size}\))\s*", re.ASCII)
+    size = rf"(?:[{CURRENCIES}] ?)?{size}(?: ?[{CURRENCIES}])?"
+    return re.compile(rf"\s*(?:[{CURRENCIES}] ?(?=[-+(]))?(?:[-+]? ?{size}|{size}-|\({size}\))\s*", re.ASCII)
 
 
 NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
-CLEAN = {".": str.maketrans("", "", ", '\t()"), ",": str.maketrans(",", ".", ". '\t()")}
+CLEAN = {".": str.maketrans("", "", f", '\t(){CURRENCIES}"), ",": str.maketrans(",", ".", f". '\t(){CURRENCIES}")}
 NEGATIVE = re.compile(r"(?<![eE])-|\(")
 EXACT_DIGITS = 15  # a float holds so many exactly, and one division then rounds as `float` does
-BELOW_ONE = re.compile(r"\s*[-+(]?0\d*([.,])")  # no thousands mark follows a leading zero
+BELOW_ONE = re.compile(rf"[-+(\s{CURRENCIES}]*0\d*([.,])")  # no thousands mark follows a leading zero
 
 
 class TwoReadings(ValueError):

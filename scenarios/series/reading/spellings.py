@@ -9,18 +9,18 @@ MONTHS = {
     name: number
     for number, names in enumerate(
         [
-            "jan january januar janv janvier jän ene gen",
-            "feb february februar févr février",
-            "mar march mär märz mrz mars mrt",
-            "apr april avr avril abr",
-            "may mai mei mag",
-            "jun june juni juin giu",
-            "jul july juli juil juillet lug",
-            "aug august août ago",
-            "sep sept september septembre set",
-            "oct october okt oktober octobre ott",
-            "nov november novembre",
-            "dec december dez dezember déc décembre dic",
+            "jan january januar janv janvier jän jänner januari ene enero gen gennaio",
+            "feb february februar févr février februari febrero febbraio fev",
+            "mar march mär märz mrz mars mrt maart marzo",
+            "apr april avr avril abr abril aprile",
+            "may mai mei mag maj mayo maggio",
+            "jun june juni juin giu junio giugno",
+            "jul july juli juil juillet lug julio luglio",
+            "aug august août ago augustus agosto",
+            "sep sept september septembre set septiembre settembre",
+            "oct october okt oktober octobre ott octubre ottobre out",
+            "nov november novembre noviembre",
+            "dec december dez dezember déc décembre dic diciembre dicembre",
         ],
         1,
     )
@@ -50,7 +50,13 @@ ZONE = rf"(?: ?[(\[]?{LABEL}?(?: ?{OFFSET})?[)\]]?)"
 SECONDS = r"(?P<second>00?)(?:[.,](?P<tenth>0)0*)?"
 CLOCK = rf"(?P<hour>00?)(?:[:.h时](?P<minute>00?)分?(?:[:.]{SECONDS})?)?(?: ?{HALF})?(?: ?(?:uhr|h))?{ZONE}"
 PACKED = rf"(?P<year>0000)(?P<month>00)(?P<day>00)(?:[:t_ ]?(?P<hour>00)(?::?(?P<minute>00)(?::?{SECONDS})?)?{ZONE})?"
+YEARLESS = (
+    r"(?P<first>00?)(?P<mark>[-/.])(?P<middle>00?)\.?",
+    rf"{NAME}\.? (?P<day>00?)",
+    rf"(?P<day>00?)\.?[- ]{NAME}",
+)
 STAMPS = [
+    *(re.compile(rf"{date},? +(?=00?:00){CLOCK}", re.IGNORECASE) for date in YEARLESS),
     *(re.compile(rf"{WEEKDAY}{date}(?:(?:[t_]|,? +|[,:]| - ){CLOCK})?", re.IGNORECASE) for date in DATES),
     re.compile(PACKED, re.IGNORECASE),
     re.compile(r"(?P<year>0000)[-/](?P<month>00)"),
@@ -95,7 +101,8 @@ def as_directives(time_format: str) -> str:
         longer = {"yyyy": "%Y", "mmm": "%b", "mmmm": "%B"}
         form = re.sub(r"([ymdhnsp])\1*", lambda run: longer.get(run[0], letters[run[1]]), form)
     try:
-        if {"year", "day"} <= _compiled(form).groupindex.keys():
+        parts = _compiled(form).groupindex.keys()
+        if "day" in parts and parts & {"year", "month", "name"}:
             return form
     except (KeyError, re.error):
         pass
@@ -111,8 +118,8 @@ def _compiled(form: str) -> re.Pattern[str]:
 
 def date_order(form: str) -> str:
     """Such as "dmy"."""
-    letters = re.findall("%([dmbByY])", form)
-    return "".join(letters).lower().replace("b", "m")
+    order = "".join(re.findall("%([dmbByY])", form)).lower().replace("b", "m")
+    return f"{order}y" if order in ("dm", "md") else order
 
 
 @functools.lru_cache(maxsize=4096)

@@ -15,6 +15,7 @@ HOUR, DAY = 3600, 86400
 YEARS = range(1800, 2201)
 MONTH_STARTS = np.arange(f"{YEARS.start}-01", f"{YEARS.stop}-02", dtype="M8[M]").astype("M8[D]").astype(np.int64)
 EXCEL_1970 = 25569
+ANY_YEAR = 2000  # for dates without one; it has a 29 February
 
 
 @dataclass
@@ -26,6 +27,9 @@ class Stamps:
     again: Array  # marked as the second time that the clock shows this
     length: Array | None = None  # where a row is a range
     order: str = ""  # of day, month and year, where the spelling leaves it open
+    closing: Array | bool = False  # written as 24:00
+    bare: Array | bool = False  # a date without a time of day
+    yearless: bool = False
 
 
 class TwoOrders(ValueError):
@@ -35,9 +39,10 @@ class TwoOrders(ValueError):
         self.row = row
 
 
-def parse_stamps(cells: Array, form: str | None = None) -> Stamps:
+def parse_stamps(cells: Array, form: str | None = None, first_day: int = 0) -> Stamps:
+    """`first_day` is added to a spreadsheet's day numbers."""
     if form in COUNTS:
-        return _counted(cells, form)
+        return _counted(cells, form, first_day)
     shapes = Shapes(cells)
     starts, ends = _Parts(shapes), None
     for shape, rows in shapes:
@@ -48,6 +53,7 @@ def parse_stamps(cells: Array, form: str | None = None) -> Stamps:
                 ends.add(found[1], rows)
     order = (date_order(form or "") if len(date_order(form or "")) == 3 else _order(starts)) if starts.marks else ""
     stamps = Stamps(starts.days(order) * DAY + starts.clock, starts.offset, starts.again, order=order)
+    stamps.closing, stamps.bare, stamps.yearless = starts.clock == DAY, starts.bare, 2 * starts.yearless > len(cells)
     if ends:
         days = ends.days(order)
         length = np.where(np.isnan(days), until_clock(ends.clock - starts.clock), days * DAY + ends.clock - stamps.wall)
@@ -68,7 +74,8 @@ class _Parts:
     def __init__(self, shapes: Shapes) -> None:
         self.shapes, count = shapes, len(shapes.starts)
         self.date = np.zeros((3, count), np.int32)  # year, month and day; in the order written where `open`
-        self.open, self.again = np.zeros((2, count), bool)
+        self.open, self.again, self.bare = np.zeros((3, count), bool)
+        self.yearless = 0  # rows
         self.clock, self.offset = np.full((2, count), np.nan)
         self.marks: set[str] = set()  # between the numbers of open dates, followed by the shape of the last
 
@@ -83,11 +90,11 @@ class _Parts:
 
         if "first" in has:
             self.open[at] = True
-            self.marks.add(has["mark"] + has["last"])
-            date = number("first"), number("middle"), number("last")
+            self.marks.add(has["mark"] + has.get("last", "0000"))
+            date = number("first"), number("middle"), number("last", ANY_YEAR)
         else:
             month = number("month", MONTHS.get(has.get("name", ""), 1 if "year" in has else 0))
-            date = number("year"), month, number("day", 1)
+            date = number("year", ANY_YEAR), month, number("day", 1)
             if "day" in has and "month" not in has and "name" not in has:  # the day of the year
                 days = pd.to_datetime(_month_start(date[0], month)[0] + date[2] - 1, unit="D")
                 date = days.year.to_numpy(), days.month.to_numpy(), days.day.to_numpy()
@@ -102,6 +109,8 @@ class _Parts:
             self.offset[at] = (number("east") * HOUR + number("east_minutes") * 60) * int(has["sign"] + "1")
         elif has.get("label") in OFFSETS:
             self.offset[at] = OFFSETS[has["label"]] * HOUR
+        self.bare[at] = "hour" not in has
+        self.yearless += len(rows) * (not has.keys() & {"year", "last"})
         self.again[at] = has.get("label") in SECOND_TIME
 
     def days(self, order: str) -> Array:
@@ -111,8 +120,17 @@ class _Parts:
             year, month, day = (
                 np.where(self.open, self.date[order.index(k)], self.date[n]) for n, k in enumerate("ymd")
             )
-        start, length = _month_start(year, month)
-        return np.where((day >= 1) & (day <= length), start + day - 1, np.nan)
+        return day_numbers(year, month, day)
+
+
+def day_numbers(year: Array, month: Array, day: Array) -> Array:
+    """Since 1970; NaN where there is no such date."""
+    if year.dtype.kind == "f":
+        year, month, day = (
+            np.nan_to_num(part, nan=-1e4).clip(-1e4, 1e4).astype(np.int32) for part in (year, month, day)
+        )
+    start, length = _month_start(year, month)
+    return np.where((day >= 1) & (day <= length), start + day - 1, np.nan)
 
 
 def _month_start(year: Array, month: Array) -> tuple[Array, Array]:
@@ -157,10 +175,10 @@ def _bare_ranges(parts: _Parts) -> Array | None:
     return lengths if len(np.unique(lengths[ends >= 0])) <= max(len(known) / 4, 1) else None
 
 
-def _counted(cells: Array, form: str) -> Stamps:
+def _counted(cells: Array, form: str, first_day: int) -> Stamps:
     counts, _, _ = parse_numbers(cells, None, lambda cell: "," if "," in cell else ".")
     if form == "excel":
-        wall = ((counts.clip(-1e9, 1e9) - EXCEL_1970) * DAY).round()
+        wall = ((counts.clip(-1e9, 1e9) + first_day - EXCEL_1970) * DAY).round()
     else:
         wall = np.where(counts > 1e11, counts / 1000, counts).round()
     wall[(wall < MONTH_STARTS[0] * DAY) | (wall >= MONTH_STARTS[-1] * DAY)] = np.nan

@@ -25,6 +25,7 @@ class Timeline:
     skipped_at: Array  # and when the skip is
     unordered: Array  # where a repeated hour has two rows and nothing says which came first
     late_midnights: bool
+    cut: Array  # rows that say they last beyond the start of the next
 
 
 def timeline(column: TimeColumn, zone: str, at_end: bool, step: int) -> Timeline:
@@ -74,9 +75,10 @@ def timeline(column: TimeColumn, zone: str, at_end: bool, step: int) -> Timeline
     new = np.append(True, np.diff(starts) > 0)[: len(starts)]
     following = np.append(starts[new], np.iinfo(np.int64).max)[new.cumsum()]
     skipped_at = localized(begins[skipped], zone, False, "shift_forward")
-    return Timeline(
-        rows[kept], starts, np.minimum(ends, following), rows[skipped], skipped_at, unordered, len(late) > 0
-    )
+    over = np.zeros(len(kept)) if stamps.length is None else ends - np.minimum(ends, following)
+    cut = rows[kept][(over > 60) & (over != HOUR)]  # 01:45 to 03:00 is an hour too long, as the clocks go forward
+    ends = np.minimum(ends, following)
+    return Timeline(rows[kept], starts, ends, rows[skipped], skipped_at, unordered, len(late) > 0, cut)
 
 
 def _steadied(wall: Array) -> Array:
@@ -125,6 +127,7 @@ def _stated(length: Array, inferred: Array) -> Array:
     length = np.where(length <= 0, length + HOUR, length)  # 02:45 to 02:00, as the clocks go back
     short = inferred - length
     closed = ((short == 1) | (short == 60)) & (inferred >= 300)  # 00:00 to 00:59
+    closed |= (short == DAY) & (inferred >= 7 * DAY)  # 1 to 31 January
     return np.where(closed | ~(length > 0), inferred, length)
 
 

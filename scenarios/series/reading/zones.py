@@ -4,6 +4,8 @@ import functools
 import re
 import zoneinfo
 
+import pandas as pd
+
 from ....protocols.errors import suggestion
 
 # Publishers write CET for the clock that also has summer time, and so does the zone database.
@@ -21,6 +23,18 @@ def _names() -> dict[str, str]:
 def fixed(seconds: float) -> str:
     hours, minutes = divmod(int(abs(seconds)) // 60, 60)
     return f"UTC{'-' if seconds < 0 else '+'}{hours:02}:{minutes:02}" if seconds else "UTC"
+
+
+def hours_east(text: str) -> str | None:
+    """The zone that a weather file means by a number such as -7.0."""
+    found = re.fullmatch(r"\s*[-+]?[0-9]{1,2}(?:[.,][0-9]*)?\s*", text)
+    hours = float(text.replace(",", ".")) if found else 99
+    return fixed(round(hours * 60) * 60) if abs(hours) <= 14 else None
+
+
+def standard_time(zone: str, year: int) -> str:
+    """A zone's winter time, as a fixed offset."""
+    return fixed(min(pd.Timestamp(year, month, 15, 12, tz=zone).utcoffset().total_seconds() for month in (1, 7)))
 
 
 def _offset(found: re.Match[str] | None) -> str | None:

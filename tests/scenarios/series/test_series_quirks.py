@@ -377,7 +377,7 @@ def test_blank_sunshine_is_refused_and_rounding_below_zero_is_clipped(file):
 @pytest.mark.parametrize("block", [1, 2, 50])
 @pytest.mark.parametrize("ending", ["", "|", "|||", '|2024-05-13 23:00;"9"|'])
 def test_a_file_reads_the_same_in_blocks_of_any_size(file, monkeypatch, block, ending):
-    monkeypatch.setattr("parkwatt.scenarios.series.reading.delimited.BLOCK", block)
+    monkeypatch.setattr("parkwatt.scenarios.series.reading.formats.delimited.BLOCK", block)
     monkeypatch.setattr("parkwatt.scenarios.series.reading.shapes.BLOCK", block)
     table = read_table(file(valued("1,5", "−20", "300,25", "4,5", "-5") + ending), ["load"])
     last = [9] * ("9" in ending)

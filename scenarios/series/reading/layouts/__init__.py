@@ -1,0 +1,1 @@
+"""Tables that are not simply a row for each time."""
