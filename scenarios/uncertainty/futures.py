@@ -112,7 +112,8 @@ def _drawn(job: Job, section: Uncertainty, kinds: dict[str, dict[Varying, None]]
         # Distances are in shares of each series' mean, so that prices and powers count alike.
         mean = np.abs(expected(forecast, forecasts, 0, np.arange(job.steps))).mean(axis=1)
         size = np.where(relative, np.abs(forecast.T) if horizon == "all" else mean, 1) / np.where(mean > 0, mean, 1)
-        numbers, probabilities = sampling.reduced((errors * size).reshape(form.count, -1), probabilities, form.keep)
+        reduced = sampling.reduced if form.reduction == "forward" else sampling.reduced_backward
+        numbers, probabilities = reduced((errors * size).reshape(form.count, -1), probabilities, form.keep)
 
     changed = splits(job.resolver, kinds, sources)
     limits = [(-np.inf if e.low is None else e.low, np.inf if e.high is None else e.high) for e in sources.values()]
