@@ -1,3 +1,6 @@
+import shutil
+from pathlib import Path
+
 import pytest
 from plant_parks import by_hour, every_way, hourly, ran
 from pytest import approx
@@ -158,3 +161,11 @@ def test_a_unit_with_no_least_load_ramps_down_before_it_stops():
     unit = engine(min_load=0, running=True) | {"ramp": 3, "ramp_from": 8}
     result = run(hourly(3, engine=unit, grid=grid(0.05), load=load(10)), horizon="all")
     assert -power(result, "engine") == approx([5, 2, 0], abs=1e-6)
+
+
+def test_a_run_that_release_279f4c9_stored_with_committed_units_resumes(tmp_path):
+    stored = shutil.copytree(Path(__file__).with_name("stored_commitment"), tmp_path / "stored")
+    result = run(stored / "case.yaml", out=stored / "run", resume=True)
+    assert power(result, "large", "gas") == approx([10, 12, 14, 16])
+    assert power(result, "small", "gas") == approx([5, 6, 7, 8])
+    assert result.summary["cost"] == approx(4 * 30 * 0.3 - 78 * (0.4 * 0.3 - 0.04) + 2 * 0.25)
