@@ -53,6 +53,9 @@ def checked(model: Any, window: Window, device: Device) -> Model:
     def guarded_finish(d: Values) -> None:
         with blamed(d.devices[0], d.whose(0), "`finish` "):
             finish(d)
+            for name, values in d.records.items():
+                if np.ndim(values) != 2 or len(values) != len(d.devices) or values.shape[1] < d.span.carry:
+                    raise InputError(f"the record {name!r} has the shape {np.shape(values)}, not (devices, steps)")
 
     return replace(model, finish=guarded_finish)
 
@@ -92,6 +95,30 @@ def _mistakes(model: Model, window: Window, markets: int) -> Iterator[str]:
         yield from _linear(f"the record {name!r}", value, steps, None)
     if model.unserved is not None:
         yield from _linear("`unserved`", model.unserved, steps)
+    yield from _strays(model, window)
+
+
+def _strays(model: Model, window: Window) -> Iterator[str]:
+    """Symbols and numbers in a model that nothing could fill in or solve for."""
+    limits = (side for decision in window.decisions for side in (decision.low, decision.high))
+    parts = (
+        *model.takes.values(),
+        model.cost,
+        *model.constraints,
+        *model.state.values(),
+        *model.records.values(),
+        *limits,
+    )
+    derived = {parameter.id for parameter, _ in window.parameters}
+    for part in parts:
+        if not isinstance(part, cp.Expression | cp.Constraint):
+            continue
+        if any(parameter.id not in derived for parameter in part.parameters()):
+            yield "its model has a cp.Parameter of its own, which is never filled in; use window.derive"
+        if any(one.attributes["boolean"] or one.attributes["integer"] for one in part.variables()):
+            yield "its model has an integer cp.Variable; use window.variable(integer=True), and needs()"
+        if any(np.isnan(np.abs(constant.value).sum()) for constant in part.constants()):
+            yield "its model holds a NaN"
 
 
 def _linear(name: str, value: Any, steps: int, width: int | None = 1) -> Iterator[str]:

@@ -5,8 +5,12 @@ import sys
 import traceback
 from pathlib import Path
 from types import ModuleType
+from typing import TYPE_CHECKING
 
 from ...protocols.errors import InputError
+
+if TYPE_CHECKING:
+    from ...scenarios.case.job import Job
 
 
 def load_plugin(path: Path) -> ModuleType:
@@ -26,3 +30,13 @@ def load_plugin(path: Path) -> ModuleType:
     if Path(module.__file__ or "").resolve() != found:
         raise InputError(f"{path}: another module is already called {found.stem!r}; rename the file")
     return module
+
+
+def try_own_devices(job: "Job") -> None:
+    """Pose the first window of every agent that has a user's own device, so that a mistake shows before a run."""
+    from ...agents.compiler.fleet import Fleet  # slow to import, and a plugin is loaded before every command
+    from ...agents.modelling.mistakes import is_foreign
+
+    if owners := [owner for owner, devices in job.agents.items() if any(map(is_foreign, devices.values()))]:
+        fleet = Fleet(job.holdings(owners))
+        fleet.formulate(job.span(0), fleet.initial_state())

@@ -9,6 +9,12 @@ from parks import grid, load, park, run
 from parkwatt.extend import Device, Limit, Market, Model, Price, Reading
 
 MISTAKES = {
+    "never filled in": lambda self, w, x: Model({self.market: x}, cost=cp.Parameter(3)),
+    "holds a NaN": lambda self, w, x: Model({self.market: x * np.nan}),
+    "an integer cp.Variable": lambda self, w, x: Model({self.market: cp.Variable(3, boolean=True)}),
+    r"the record 'crust' has the shape \(3,\)": lambda self, w, x: Model(
+        {self.market: x}, finish=lambda d: d.record("crust", d[x][0])
+    ),
     "must return a Model, and returned NoneType": lambda self, w, x: None,
     r"a flow in `takes` has the shape \(2,\), and needs a row for each step": lambda self, w, x: Model(
         {self.market: x[1:]}
