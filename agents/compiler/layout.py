@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from ...protocols.wire import Array
 from ..modelling.device import Device
-from ..solvers.program import Affine
+from ..solvers.program import Affine, refilled
 from .template import Template
 
 
@@ -33,15 +33,16 @@ class AffinePattern:
         self._entries = entries[~constant]
         width = max(shape[1], 1)
         cells, self._cell = np.unique(rows[~constant] * width + columns[~constant], return_inverse=True)
-        self._indices = (cells % width).astype(np.int32)
-        self._indptr = np.searchsorted(cells // width, np.arange(shape[0] + 1)).astype(np.int32)
+        starts = np.searchsorted(cells // width, np.arange(shape[0] + 1)).astype(np.int32)
+        self._count = len(cells)
+        self._pattern = sp.csr_array((np.ones(len(cells)), (cells % width).astype(np.int32), starts), shape)
 
     def offset(self, entries: Array) -> Array:
         return np.bincount(self._constant_rows, entries[self._constants], self.shape[0]).astype(float, copy=False)
 
     def fill(self, entries: Array) -> Affine:
-        data = np.bincount(self._cell, entries[self._entries], len(self._indices)).astype(float, copy=False)
-        return Affine(sp.csr_array((data, self._indices, self._indptr), self.shape), self.offset(entries))
+        data = np.bincount(self._cell, entries[self._entries], self._count).astype(float, copy=False)
+        return Affine(refilled(self._pattern, data), self.offset(entries))
 
 
 def joined(parts: Iterable[Array], kind: type = int) -> Array:

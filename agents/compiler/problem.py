@@ -181,10 +181,14 @@ class Problem:
         return np.bincount(entry_rows(matrix), terms, matrix.shape[0]).reshape(-1, self.layout.steps).max(axis=1)
 
     @cached_property
+    def port_ranges(self) -> Array:
+        return self.ranges(self.takes)
+
+    @cached_property
     def given(self) -> Array:
         """For each port, the size of the flow that the device does not choose, such as a load's demand."""
         layout, program = self.layout, self.program
-        fixed = np.abs(layout.takes.offset(self._entries)).reshape(-1, layout.steps).max(axis=1)
+        fixed = np.abs(self.takes.offset).reshape(-1, layout.steps).max(axis=1)
         # A load that is split between markets has its demand in an equation of its own.
         own = slice(layout.first_balance)
         asked = np.zeros(len(layout.names))
@@ -192,23 +196,24 @@ class Problem:
         np.maximum.at(asked, layout.row_device, np.abs(program.low[own]) * (layout.equality & of_powers)[own])
         asked[layout.store_device] = 0
         shares = asked / np.bincount(layout.port_device, minlength=len(asked)).clip(min=1)
-        return np.maximum(fixed, np.minimum(shares[layout.port_device], self.ranges(self.takes)))
+        return np.maximum(fixed, np.minimum(shares[layout.port_device], self.port_ranges))
 
     @cached_property
     def power(self) -> float:
         """A typical power: the largest demand on a market, or where there is none the median limit."""
         demand = np.bincount(self.layout.port_market, self.given).max(initial=0)
-        limits = self.ranges(self.takes)
+        limits = self.port_ranges
         limits = np.sort(limits[(limits < NEVER) & (limits > 0)])
         middle = float(limits[(len(limits) - 1) // 2]) if len(limits) else 0.0
         return float(max(demand, min(middle, 100 * demand)) if demand > 0 else middle) or 1.0
 
     @property
     def price(self) -> float:
-        """A typical marginal cost, or 0 where nothing costs anything."""
+        """A typical marginal cost, or 0 where nothing costs anything. A store's wear is no price of energy."""
         scale, program = self.scale(), self.program
         counted = (self.layout.scale == 0) & (program.upper > 0) & ~self.layout.lump
-        counted[self.layout.stores("value")[:, 1:]] = False  # a store counts once, however finely it is sliced
+        counted &= ~np.isin(self.layout.device, self.layout.store_device)
+        counted[self.layout.stores("value")[:, :1]] = True  # its worth counts once, however finely it is sliced
         return ordinary_price((np.abs(program.linear) + program.quadratic * scale)[counted])
 
     def scale(self, power: float | Array | None = None) -> Array:

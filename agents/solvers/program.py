@@ -1,5 +1,6 @@
 """The one numeric form that every solver and price rule works on."""
 
+from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -66,7 +67,14 @@ def typical(sizes: Array) -> float:
 
 
 def entry_rows(matrix: sp.csr_array) -> Array:
-    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    return np.arange(matrix.shape[0]).repeat(matrix.indptr[1:] - matrix.indptr[:-1])
+
+
+def refilled(pattern: sp.csr_array, data: Array) -> sp.csr_array:
+    """The matrix with other entries. On a small one, scipy's checks of the pattern would cost more than any use."""
+    matrix = copy(pattern)
+    matrix.data = data
+    return matrix
 
 
 def row_sizes(matrix: sp.csr_array, scale: Array) -> Array:
@@ -79,7 +87,7 @@ def row_sizes(matrix: sp.csr_array, scale: Array) -> Array:
 def rescaled(matrix: sp.csr_array, rows: Array, columns: Array) -> sp.csr_array:
     """The matrix with its rows divided and its columns multiplied, and its pattern kept."""
     data = matrix.data * columns[matrix.indices] / rows[entry_rows(matrix)]
-    return sp.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
+    return refilled(matrix, data)
 
 
 class Scaled:

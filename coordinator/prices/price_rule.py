@@ -39,6 +39,7 @@ class PriceRule(ABC):
         self.target = 0.0  # the relative imbalance and error at which the loop will stop; the loop sets it
         self.caution = 1.0  # how many times its `error` overstates that of the prices
         self.hurried = False  # the loop is searching, and would rather lose this clearing than wait for it
+        self.fallbacks = 0  # how often it has left a clearing to a slower way
 
     @abstractmethod
     def rounds(self, prices: Array) -> Iterator[Iterate]:

@@ -2,6 +2,10 @@
 
 Each limit has a slack s and a multiplier z, and steps toward s·z = μ · weight. The weight is the power that the limit
 stands for, so μ is a price, and a small agent ends as near its optimum as a large one.
+
+μ is one number for the park, and falls as fast as most of it can follow. A hub that is still far from its optimum would
+then meet its bounds as hard corners, and its prices would leap from side to side. So a variable that a step would have
+taken k times too far has k times the barrier in the next: its `boost`, which fades again once its steps fit.
 """
 
 import numpy as np
@@ -12,7 +16,10 @@ from .standard_form import StandardForm
 
 SIDES = np.array([[1.0], [-1.0]])
 # What a slack or a multiplier keeps at least in one step, and at most if the step would have taken it below zero.
-LEAST_KEPT, MOST_KEPT = 0.01, 0.1
+LEAST_KEPT, MOST_KEPT = 0.05, 0.1
+MOST_BOOST = 10.0  # gained in one step
+BOOST_KEPT = 0.85  # of its logarithm, from one step to the next
+CENTRAL = 0.1  # of its aim: the least that s·z may be, so that no bound is forgotten
 RECALLED = 0.8  # of a multiplier, in a warm start: so one that nothing calls for fades
 TRUSTED = 0.6  # of its own size: how far a point of a cone may turn or shrink in one step
 
@@ -26,6 +33,7 @@ class Bounds:
         self.limited = np.isfinite(limits) & form.free
         self.weights = self.limited * form.weight
         self.weight = float(self.weights.sum())
+        self.sides, self.boost = SIDES * self.limited, np.ones(len(x))
         # Where the markets hold a variable on its bound there is no interior, and a whole ray of right prices.
         # Neither a warm start nor the barrier may push harder than this, or prices would climb that ray without end.
         self.hardest = level * form.weight / form.size + np.abs(form.linear)
@@ -33,25 +41,28 @@ class Bounds:
         guess = np.minimum(RECALLED * SIDES * margins, self.hardest) * self.limited
         self.multiplier = np.maximum(guess, barrier * self.weights / self.slack)
 
-    @property
-    def gap(self) -> float:
-        return float(np.vdot(self.slack, self.multiplier))
-
     def linearise(self) -> tuple[Array, Array]:
         """For each variable: the curvature that its bounds add, and their push at μ = 1."""
-        self.pushes = np.fmin(self.weights / self.slack, self.hardest * np.divide(self.weight, self.gap))
-        return (self.multiplier / self.slack).sum(axis=0), self.pushes[0] - self.pushes[1]
+        self.gap = float(np.vdot(self.slack, self.multiplier / self.boost))
+        self.pushes = np.fmin(self.boost * self.weights / self.slack, self.hardest * np.divide(self.weight, self.gap))
+        stiffness = self.multiplier / self.slack
+        return stiffness[0] + stiffness[1], self.pushes[0] - self.pushes[1]
 
     def advance(self, dx: Array, barrier: float, length: float | None) -> tuple[Array, Array]:
         """Take a step. Returns the share of dx taken, and each bound's least relative change in the whole step."""
-        slack = SIDES * dx / self.slack * self.limited
+        slack = self.sides * dx / self.slack
         multiplier = np.where(self.limited, barrier * self.pushes / self.multiplier, 1.0) - 1 - slack
-        if length is None:
-            share, kept = _share(slack.min(axis=0)), _kept(multiplier)
-        else:
-            share, kept = np.array(length), 1 + length * multiplier
-        self.slack, self.multiplier = self.slack * (1 + share * slack), self.multiplier * kept
-        return share, np.minimum(slack, multiplier)
+        worst = np.minimum(slack, multiplier)
+        if length is not None:
+            self.slack, self.multiplier = self.slack * (1 + length * slack), self.multiplier * (1 + length * multiplier)
+            return np.array(length), worst
+        share = _share(np.minimum(slack[0], slack[1]))
+        self.slack = self.slack * (1 + share * slack)
+        least = np.minimum(CENTRAL * barrier * self.boost * self.weights / self.slack, self.hardest)
+        self.multiplier = np.maximum(self.multiplier * _kept(multiplier), least)
+        overshoot = np.maximum(-np.minimum(worst[0], worst[1]), 1)
+        self.boost = self.boost**BOOST_KEPT * np.minimum(overshoot, MOST_BOOST)
+        return share, worst
 
 
 class ConeLimits:

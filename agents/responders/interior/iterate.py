@@ -18,6 +18,8 @@ In the code θ is `theta`, r `gradient`, p `push`, μ `barrier`, y `prices` and 
 rows from net, lean and slopes, and what is left is the reply. The coordinator sends back dy for the cells.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from ....protocols.messages.sensitivities import Advance, Sensitivity, SlopePattern, Start, TrialDispatch
@@ -47,6 +49,7 @@ class Interior(Responder):
     def __init__(self) -> None:
         self.arrangement: Arrangement | None = None
         self.last: tuple[Problem, Array, Array] | None = None  # the latest trial, and its marginal costs
+        self.carried_over = lru_cache(maxsize=2)(carried_over)
 
     def load(self, problem: Problem) -> None:
         if (problem.program.lower > problem.program.upper).any():
@@ -70,13 +73,14 @@ class Interior(Responder):
     def _start(self, message: Start) -> Sensitivity:
         places, level = self.places, message.level
         self.form = form = StandardForm(self.problem, places, message.volume)
-        self.schur.load(form.matrix)
+        self.schur.load(form.entries)
+        self.damping = PRIMAL_DAMPING * form.weight / form.size**2
         x, margins = np.zeros((2, len(form.size)))
         warm = message.warm and self._recall(x, margins)
         inset, barrier = (INSET, WARM_BARRIER * level) if warm else (0.5, 0.5 * level)
         dear = np.abs(form.linear) * form.size / (SCARCE * level * form.weight)  # a penalty starts near its cheap end
         inside = inset * form.size * form.free / np.maximum(dear, 1) / np.where(dear > 1, SCARCE, 1)
-        self.x = np.clip(x, form.lower + inside, form.upper - inside)
+        self.x = np.minimum(np.maximum(x, form.lower + inside), form.upper - inside)
         self.bounds, self.cones = Bounds(form, self.x, margins, barrier, level), None
         self.prices = np.zeros(len(form.offset))
         self.prices[places.markets] = message.prices.ravel()
@@ -94,7 +98,7 @@ class Interior(Responder):
         if self.last is None:
             return False
         (before, plan, costs), problem = self.last, self.problem
-        source = carried_over(before.layout, problem.layout, max(problem.span.start - before.span.start, 0))
+        source = self.carried_over(before.layout, problem.layout, max(problem.span.start - before.span.start, 0))
         if source is None or not np.isfinite(costs).all():
             return False
         count = len(source)
@@ -106,7 +110,7 @@ class Interior(Responder):
     def _linearise(self, level: float) -> None:
         form, conic = self.form, self.places.conic
         stiffness, self.push = self.bounds.linearise()
-        self.theta = form.free / (form.quadratic + stiffness + PRIMAL_DAMPING * level * form.weight / form.size**2)
+        self.theta = form.free / (form.quadratic + stiffness + level * self.damping)
         self.lean, extra = form.matrix @ (self.theta * self.push), self.push[:0]
         if self.cones:
             extra, push = self.cones.linearise()
@@ -117,8 +121,11 @@ class Interior(Responder):
         self.slopes = self.schur.slopes(self.theta, DUAL_DAMPING / level * form.give, extra)
 
     def _direction(self, outer: Array, barrier: float) -> tuple[Array, Array]:
-        change = self.schur.completed(self.net + barrier * self.lean, outer)
-        return self.theta * (barrier * self.push - self.gradient - self.form.transposed @ change), change
+        net, force = self.net, -self.gradient
+        if barrier:
+            net, force = net + barrier * self.lean, force + barrier * self.push
+        change = self.schur.completed(net, outer)
+        return self.theta * (force - self.form.transposed @ change), change
 
     def _advance(self, message: Advance) -> Sensitivity:
         trial, barrier, length = self._try(message.aim, message.level), message.barrier, message.length
@@ -131,15 +138,15 @@ class Interior(Responder):
         if length != 0:
             self.x, self.prices = self.x + share * dx, self.prices + (length or 1) * change
             self._linearise(message.level)
-        blocked = float(np.vdot(weights, np.clip(-1 - worst, 0, 10)))
+        blocked = float(np.vdot(weights, np.minimum(np.maximum(-1 - worst, 0), 10)))
         return self._reply(trial, blocked, -1 / float(worst.min(initial=-0.5)))
 
     def _try(self, aim: Array, level: float) -> TrialDispatch:
         """The whole step with no barrier, and every variable that its price holds against a limit exactly on it."""
         form, inner, conic = self.form, self.places.inner, self.places.conic
         dx, change = self._direction(aim, 0.0)
-        x, prices = np.clip(self.x + dx, form.lower, form.upper), self.prices + change
-        linear, per_power = form.linear + form.transposed @ prices, form.size / form.weight
+        x, prices = form.within(self.x + dx), self.prices + change
+        linear, per_power = form.linear + form.transposed @ prices, form.per_power
         wanted = x - (form.quadratic * x + linear) * per_power / level * form.size
         low, high = wanted <= form.lower, wanted >= form.upper
         x = np.where(low, form.lower, np.where(high, form.upper, x))
@@ -148,7 +155,7 @@ class Interior(Responder):
             missed = form.matrix @ x + form.offset
             missed[conic] = 0
             mend[:inner] = self.schur.solve(missed)
-            x = np.clip(x - ~(low | high) * self.theta * (form.transposed @ mend), form.lower, form.upper)
+            x = form.within(x - ~(low | high) * self.theta * (form.transposed @ mend))
         margins = form.quadratic * x + linear
         wrong = np.maximum(margins * (x > form.lower), -margins * (x < form.upper)) * form.free
         self.tried, self.tried_prices, self.last = x, prices, (self.problem, x, margins)
@@ -162,8 +169,10 @@ class Interior(Responder):
     def _trial(self, error: float) -> TrialDispatch:
         form, places = self.form, self.places
         rows = form.matrix @ self.tried + form.offset
-        taken = places.by_market(np.maximum(self.problem.pairs(self.tried[: self.problem.layout.size]), 0))
-        breach = np.bincount(places.audited, np.abs(rows[places.own]) / form.row_size).max(initial=0)
+        flows = form.flows @ self.tried[: self.problem.layout.size] + self.problem.pairs.offset
+        taken, breach = places.by_market(np.maximum(flows, 0)), 0.0
+        if len(places.own):
+            breach = np.bincount(places.audited, np.abs(rows[places.own]) / form.row_size).max()
         return TrialDispatch(rows[places.markets].reshape(places.shape), taken, error, float(breach))
 
     def _reply(

@@ -16,6 +16,7 @@ from scipy.sparse.csgraph import connected_components
 from ....protocols.wire import Array
 from ...solvers.program import entry_rows
 from .cones import pairs_within
+from .kernels import Kernel
 
 ROUNDING = 1e-14  # added to the diagonal, relative, so that cancellation leaves no negative pivot
 
@@ -54,8 +55,7 @@ class Schur:
         turn, order = np.arange(len(touches)) - np.searchsorted(block, block), np.argsort(touch, kind="stable")
         self._in_b, touch = in_b[order], touch[order]
         starts = np.searchsorted(touch, np.arange(len(touches) + 1))
-        self._b = sp.csr_array((np.ones(len(touch)), low[self._in_b], starts), (len(touches), inner))
-        self._bt = self._b.T  # shares its data
+        self._b_kernel = Kernel(sp.csr_array((np.ones(len(touch)), low[self._in_b], starts), (len(touches), inner)))
         self._turn, self._turns = turn[touch], int(turn.max(initial=-1)) + 1
 
         # Two touches of one block give an entry of B·M⁻¹·Bᵀ.
@@ -68,9 +68,9 @@ class Schur:
         )
         self.rows, self.columns, self.outer = (keys % height).astype(np.int32), (keys // height).astype(np.int32), outer
 
-    def load(self, matrix: sp.csr_array) -> None:
-        """Take J, which has the pattern given at the start."""
-        self._terms = matrix.data[self._left] * matrix.data[self._right]
+    def load(self, entries: Array) -> None:
+        """Take the entries of J, in the pattern given at the start."""
+        self._terms = entries[self._left] * entries[self._right]
 
     def slopes(self, theta: Array, damping: Array, extra: Array) -> Array:
         """Factorise with `damping` added to the diagonal. The complement's entries are at `rows` and `columns`."""
@@ -84,9 +84,9 @@ class Schur:
             self._factor = qdldl.Solver(self._m, upper=True)
         else:
             self._factor.update(self._m, upper=True)
-        self._b.data[:] = self._bt.data[:] = entries[self._in_b]
+        self._b, self._bt = self._b_kernel.filled(of_b := entries[self._in_b])
         sides = np.zeros((self._turns, self.inner))
-        sides[self._turn, self._b.indices] = self._b.data
+        sides[self._turn, self._b_kernel.pattern.indices] = of_b
         for side in sides:
             side[:] = self._factor.solve(side)
         products = (self._b @ sides.T).ravel()[self._product]

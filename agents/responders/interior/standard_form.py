@@ -8,6 +8,7 @@ from ...compiler.layout import Layout
 from ...compiler.problem import Problem
 from ...solvers.program import entry_rows, row_sizes
 from .cones import Cones
+from .kernels import Kernel
 
 CONE_SHARE = 0.03  # of the agent's power: what one cone stands for, such as the losses of a line
 DAY = 24  # steps between seams
@@ -49,13 +50,17 @@ class Arrangement:
         height, columns = self.conic.stop + count + len(layout.markets) * steps, columns[self.order]
         starts = np.searchsorted(rows[self.order], np.arange(height + 1))
         self.pattern = sp.csr_array((np.ones(len(rows)), columns, starts), (height, layout.size + len(slacks)))
+        self.kernel, self.flows = Kernel(self.pattern), Kernel(pairs)
+        self.flow_market = layout.pair_market[self.flows.rows // steps]  # of each entry of the pairs
         self.agent = np.r_[layout.agent, layout.row_agent[self.unequal]]
         # Misses add up along a store's levels, so a device's rows count together, and each balance alone.
         self.audited = np.r_[layout.row_device, len(layout.names) + np.arange(count - layout.first_balance)]
 
     def by_market(self, power: Array) -> Array:
         """The sum over pairs."""
-        return np.bincount(self.cell, power, self.shape[0] * self.shape[1]).reshape(self.shape).astype(float)
+        return (
+            np.bincount(self.cell, power, self.shape[0] * self.shape[1]).reshape(self.shape).astype(float, copy=False)
+        )
 
 
 class StandardForm:
@@ -68,9 +73,10 @@ class StandardForm:
         layout, program, pattern, unequal = problem.layout, problem.program, arrangement.pattern, arrangement.unequal
         none = np.zeros(len(unequal))
         conic = [] if program.cones is None else [program.cones.matrix.data]
-        data = np.concatenate([program.matrix.data, problem.pairs.matrix.data, none - 1, *conic])[arrangement.order]
-        self.matrix = sp.csr_array((data, pattern.indices, pattern.indptr), pattern.shape)
-        self.transposed = self.matrix.T
+        pairs = problem.pairs.matrix
+        self.entries = np.concatenate([program.matrix.data, pairs.data, none - 1, *conic])[arrangement.order]
+        self.matrix, self.transposed = arrangement.kernel.filled(self.entries)
+        self.flows = arrangement.flows.filled(pairs.data)[0]
         self.offset = np.zeros(pattern.shape[0])
         self.offset[arrangement.own] = -program.low
         self.offset[arrangement.markets] = arrangement.by_market(problem.pairs.offset).ravel()
@@ -84,6 +90,7 @@ class StandardForm:
             inside[layout.row_agent[layout.first_balance :]] = True
             power[inside] = np.maximum(power[inside], problem.power)
         agent_power, power, span = power, power[arrangement.agent], self.upper - self.lower
+        np.minimum.at(power, pairs.indices, volume[arrangement.flow_market])  # a flow is as large as its least market
         typical = np.where(layout.scale > 0, layout.scale, power[: layout.size])
         if len(unequal):
             reach = np.minimum(typical, span[: layout.size])
@@ -102,12 +109,16 @@ class StandardForm:
             terms = row_sizes(program.cones.matrix, self.size) * (np.diff(program.cones.matrix.indptr) > 0)
             self.cone_size = np.maximum.reduceat(terms + np.abs(program.cones.offset), arrangement.cones.heads)
             self.cone_weight = CONE_SHARE * agent_power[arrangement.cone_agent]
-        gives = np.bincount(entry_rows(self.matrix), data**2 * (self.size**2 / self.weight)[pattern.indices])
-        self.give = np.zeros(pattern.shape[0])  # each row's typical slope, times the price level
-        self.give[: len(gives)] = gives
+        self.per_power = self.size / self.weight  # turns a variable's marginal cost into a price
+        terms = self.entries**2 * (self.size * self.per_power)[pattern.indices]
+        # Each row's typical slope, times the price level.
+        self.give = np.bincount(arrangement.kernel.rows, terms, pattern.shape[0]).astype(float)
         empty = self.give == 0
         empty[arrangement.markets] = False  # another host may trade there
         self.give[empty] = 1
+
+    def within(self, x: Array) -> Array:
+        return np.minimum(np.maximum(x, self.lower), self.upper)
 
 
 def carried_over(old: Layout, new: Layout, moved: int) -> Array | None:

@@ -26,6 +26,7 @@ LEAP = 30  # times itself: how far a price may go in one step, on its way to a p
 NUDGE = 1e-4  # of a market's size: the supply that takes a price to the end of its range
 LOOSE = 30  # a price that a market's whole size would move by this many times itself may lie in a range
 LEAST_PRICE_ROUNDS = 25
+MISJUDGED, EARLY = 15, 5  # prices this many times their first guess, within so many steps, call for a new start
 
 
 class Newton(PriceRule):
@@ -41,8 +42,8 @@ class Newton(PriceRule):
 
     def __init__(self, exchange: Exchange) -> None:
         super().__init__(exchange)
-        # Too large a size costs a round or two, and too small a one many; any market may carry the whole demand.
-        self.volume = np.full(len(exchange.markets), max(float(exchange.demand.sum()), exchange.power))
+        self.volume = _volumes(exchange)
+        self.least_volume = np.minimum(self.volume, exchange.power)
         self.level = self.latest_level = exchange.price
         self.warm = False
         self.clearing: Clearing | None = None
@@ -83,12 +84,18 @@ class Newton(PriceRule):
     def rounds(self, prices: Array) -> Iterator[Iterate]:
         self.level = max(self.latest_level, 0.7 * self.level)
         warm, self.warm, volume, self.nudge = self.warm, True, self.volume, 0.0
+        self.misjudged = 0.0  # a price level that the first steps show to be far above the one they began with
         self.caution = 1 if self.exchange.span.plan else PRICE_ACCURACY
         self.descent = self._descend(prices, volume, warm, careful=False)
         yield from self.descent
+        if self.misjudged:
+            self.level, warm = self.misjudged, False
+            self.descent = self._descend(np.maximum(prices, self.level), volume, warm, careful=False)
+            yield from self.descent
         if self.hurried and warm:
             self.descent = self._descend(prices, volume, False, careful=False)
             yield from self.descent
+        self.fallbacks += not self.hurried
         self.descent = self._descend(prices, volume, warm=False, careful=True)
         yield from self.descent
         self.warm, self.volume, self.descent = False, volume, None
@@ -105,7 +112,7 @@ class Newton(PriceRule):
         long = exchange.span.steps > 1  # then stores tie the steps together, and haste costs more
         iterate, _ = self._iterate(prices, replies)
         yield iterate
-        for _ in range(CAREFUL_ROUNDS // 2 if careful else BOLD_ROUNDS):
+        for number in range(CAREFUL_ROUNDS // 2 if careful else BOLD_ROUNDS):
             damping = DAMPING * volume[:, None] / np.maximum(np.abs(prices), level) + self.nudge
             aim, lean = clearing.solve(replies, damping)
             furthest = LEAP * np.maximum(np.abs(prices), level)
@@ -122,12 +129,15 @@ class Newton(PriceRule):
             if not np.abs(clearing.of_markets(move)).max(initial=barrier) < RUNAWAY * self.level:
                 return
             level = level if np.any(self.nudge) else min(self._level(aimed, iterate.taken), 1e3 * self.level)
+            if level > MISJUDGED * self.level and number < EARLY and not (warm or careful or self.misjudged):
+                self.misjudged = level
+                return
             step = Advance(aim, move, barrier, level, 0.0 if careful else None)
             replies = self._advance(clearing, step, aimed if closing else None)
             iterate, distance = self._iterate(aimed, replies)
             self.barrier = barrier
             if distance < 1e-2:
-                self.volume = np.maximum(iterate.taken.max(axis=1), exchange.power)
+                self.volume = np.maximum(iterate.taken.max(axis=1), self.least_volume)
                 self.latest_level = level
             yield iterate
             closing = distance < NEARLY * self.target
@@ -165,3 +175,15 @@ class Newton(PriceRule):
     def _level(self, prices: Array, taken: Array) -> float:
         """Agents judge a scarce step by its own prices, so it need not blur all others."""
         return min(self.exchange.price_level(prices, taken), 100 * self.exchange.price)
+
+
+def _volumes(exchange: Exchange) -> Array:
+    """The most that each market is likely to carry: it sizes the flows that have no limit.
+
+    That is the sum of its demands and limits; but where two ends are open, the whole park's demand may pass through.
+    """
+    hellos, count = exchange.introductions, len(exchange.names)
+    markets, sizes = np.concatenate([one.port_market for one in hellos]), np.concatenate([one.sizes for one in hellos])
+    own, open_ends = (np.bincount(markets, part, count)[exchange.markets] for part in (np.abs(sizes), sizes == 0))
+    whole = max(float(exchange.demand.sum()), exchange.power)
+    return np.where((own > 0) & (open_ends < 2), np.minimum(own, whole), whole)

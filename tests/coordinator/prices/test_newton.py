@@ -132,7 +132,7 @@ def test_the_slopes_are_the_schur_complement():
     matrix = sp.vstack([own, sp.random_array((4, 9), density=0.5, rng=random)], format="csr")
     theta, none = random.uniform(0.1, 1, 9), np.zeros(0, int)
     schur = Schur(matrix, 3, (none, none))
-    schur.load(matrix)
+    schur.load(matrix.data)
     slopes = sp.coo_array((schur.slopes(theta, np.zeros(7), none), (schur.rows, schur.columns))).toarray()
     whole = matrix.toarray() * theta @ matrix.toarray().T
     assert slopes == approx(np.triu(np.linalg.inv(np.linalg.inv(whole)[3:, 3:])), abs=1e-9)
