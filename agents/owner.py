@@ -5,6 +5,7 @@ from dataclasses import replace
 import msgspec
 import numpy as np
 
+from ..protocols.messages.commitment import Choose, Sound
 from ..protocols.messages.scenarios import Hold, Weigh
 from ..protocols.messages.window import Detail, Fix, Open, Outcome, Range
 from ..protocols.wire import Array, Message
@@ -16,6 +17,7 @@ from .solvers.program import Solution
 from .stages.alternatives import Alternatives
 from .stages.first_stage import ahead_of
 from .stages.futures import Futures
+from .stages.proposing import Proposer
 from .stages.stack import Stack
 
 
@@ -33,6 +35,11 @@ class Owner(Host):
             case Hold():
                 self.held = message.held
                 return None
+            case Sound():
+                self.proposer = Proposer(self._window(), message)
+                return self.proposer.curves()
+            case Choose():
+                return self.proposer.schedules(message)
             case Fix() if window:
                 window.fix(message)
             case Range() if window:
@@ -44,6 +51,14 @@ class Owner(Host):
         self.loaded.clear()
         self.problem = window.posed()
         return reply
+
+    def _window(self) -> Alternatives:
+        if self.window:
+            return self.window
+        plain = Alternatives([self.problem], (), ())
+        plain.posed()
+        plain.x = self.latest.solution().x[None]
+        return plain
 
     def _open(self, message: Open) -> None:
         super()._open(message)

@@ -34,6 +34,7 @@ class Node:
     conflicts: list[tuple[float, Key, int, float]] = field(init=False)  # doubt, choice, side, stake; surest first
 
     def __post_init__(self) -> None:
+        self.own_bound = self.bound  # before it takes on its parent's
         self.conflicts = sorted(
             (float(own.doubt[at]), (owner, int(own.number[at])), int(own.side[at]), float(own.stake[at]))
             for owner, own in enumerate(self.choices)
@@ -42,6 +43,18 @@ class Node:
             if (owner, int(own.number[at])) not in self.fixed
         )
         self.split = [one for one in self.conflicts if one[0] > WHOLE or one[1][1] >= 0]  # less integers that are whole
+
+    @property
+    def cleared(self) -> bool:
+        return math.isfinite(self.own_bound)
+
+    @property
+    def cost(self) -> float:
+        return self.answer.objective if self.answer else math.inf
+
+    @property
+    def either_or(self) -> bool:
+        return any(key[1] >= 0 for _, key, _, _ in self.conflicts)
 
     @property
     def integers(self) -> bool:
@@ -73,18 +86,20 @@ class Branching:
 
     @property
     def cost(self) -> float:
-        return self.best.answer.objective if self.best and self.best.answer else math.inf
+        return self.best.cost if self.best else math.inf
 
     def run(self, root: Node, tightened: Callable[[], Node]) -> None:
         """`tightened` poses the window in its tight form, and clears that with nothing fixed."""
         self.bound = self._noted(root).bound
-        if not (root.integers and root.split):
-            self._dive(root, 1.0)  # where a conflict gains little or nothing, this is all that it takes
+        self._dive(root, 1.0)  # where a conflict gains little or nothing, this is all that it takes
         if self._done():
             return
         root = self._noted(tightened())
         self.bound = root.bound = max(self.bound, root.bound)
         self._dive(root, 0.5)
+        self._explore(root)
+
+    def _explore(self, root: Node) -> None:
         whole = self._tree(root, self.gap)
         self._grow(whole, FIRST_NODES)
         for steps, nodes in NEIGHBOURHOODS:
@@ -112,11 +127,12 @@ class Branching:
         node.bound = max(node.bound, parent.bound)
         return node
 
-    def _dive(self, node: Node, share: float) -> None:
+    def _dive(self, node: Node, share: float) -> Node:
         """Fix the surest `share` of the conflicts as they lean, and clear again, until none is left."""
         while node.conflicts and node.bound < self.cost and not self._done():
             surest = node.split[: math.ceil(share * len(node.split))] or node.conflicts
             node = self._below(node, {key: side for _, key, side, _ in surest})
+        return node
 
     def _grow(self, tree: Iterable[float], nodes: int | None) -> None:
         for bound in itertools.islice(tree, nodes) if not self._done() else ():

@@ -27,7 +27,7 @@ def solve_exclusive(program: Program, gap: float) -> tuple[Solution, float]:
     pairs, plain = program.exclusive, replace(program, exclusive=None)
     decided, best, cost, bound = np.zeros(pairs.shape[1], bool), None, np.inf, -np.inf
     for done in itertools.count():
-        found, least = solve_scaled(_with_binaries(plain, pairs[:, decided]), 0.9 * gap)
+        found, least = solve_scaled(with_binaries(plain, pairs[:, decided]), 0.9 * gap)
         found = Solution(found.status, found.x[: len(plain.linear)], found.duals[: len(plain.low)])
         if found.status != "optimal":
             break
@@ -58,11 +58,11 @@ def _rounded(program: Program, pairs: Array, found: Solution, gap: float) -> Sol
     return found if found.status == "optimal" else replace(found, status="inaccurate")
 
 
-def _with_binaries(program: Program, pairs: Array) -> Program:
+def with_binaries(program: Program, pairs: Array, farthest: float = FARTHEST) -> Program:
     size, count = len(program.linear), pairs.shape[1]
     if not count:
         return program
-    zeros, limits = np.zeros(count), program.upper[pairs].clip(max=FARTHEST)
+    zeros, limits = np.zeros(count), program.upper[pairs].clip(max=farthest)
     wide = widened(program, zeros, zeros, zeros + 1)
     integer = np.r_[np.zeros(size, bool) if program.integer is None else program.integer, np.ones(count, bool)]
     rows, binaries = np.arange(2 * count), np.tile(size + np.arange(count), 2)

@@ -1,5 +1,6 @@
 """One window of an owner under a price rule: its problem in each scenario, and what is held in them."""
 
+import copy
 import functools
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,6 +14,7 @@ from ...protocols.wire import Array
 from ..compiler.layout import Layout
 from ..compiler.problem import Problem
 from ..solvers import BAND
+from ..solvers.program import Program
 from .first_stage import held_columns
 from .stack import Stack, StackLayout, tied
 from .switches import Switches, common
@@ -36,6 +38,7 @@ class Alternatives:
         self.x: Array | None = None  # the latest answer that was settled
         self.answers: list[Array] = []  # its first row, whenever the weights changed
         self._gather()
+        self.free = self.apart  # with no choice fixed
 
     def _gather(self) -> None:
         for problem in self.problems:
@@ -65,32 +68,59 @@ class Alternatives:
         lows, highs = np.split(left.low, self.count), np.split(left.high, self.count)
         own = [problem.narrow(Range(*ends)) for problem, *ends in zip(self.problems, lows, highs, strict=True)]
         self._gather()
+        self.free = self.apart
         return Range(np.concatenate([one.low for one in own]), np.concatenate([one.high for one in own]))
 
     def posed(self) -> Problem:
         """What a responder is to answer: convex, with integers relaxed unless they are fixed."""
-        layout, apart = self.layout, self.apart
-        lower, upper = common(*(side.reshape(self.count, -1) for side in (apart.lower, apart.upper)), self.first)
-        lower, upper = self.unfixed = self._near(lower, upper, *self.held, BAND)
-        if layout.integer.any():
-            lower, upper = self.switches.bounds(self.fixed, lower, upper)
+        self.unfixed = self._bounds(self.apart, NOTHING)
+        self.bounds = lower, upper = self._bounds(self.apart, self.fixed)
         if self.blended is not None:
-            columns = np.flatnonzero(self._tied & ~layout.integer)
+            columns = np.flatnonzero(self._tied & ~self.layout.integer)
             lower, upper = self._near(lower, upper, columns, self.blended[columns], BLEND_BAND)
-        self.bounds, program = (lower, upper), replace(apart, lower=lower.ravel(), upper=upper.ravel())
-        if not self.scenarios:
-            (problem,) = self.problems
-            problem.program = program
-            return problem
-        ties = np.flatnonzero(self._tied & (lower[0] < upper[0]))
-        return Stack(_stack_layout(layout, self.scenarios, ties.tobytes()), self.problems, program, self.weights)
+        program = replace(self.apart, lower=lower.ravel(), upper=upper.ravel())
+        if self.scenarios:
+            return self._stack(range(self.count), program, self.weights)
+        self.problems[0].program = program
+        return self.problems[0]
 
-    @property
+    def among(self, scenarios: Array, weights: Array, free: bool) -> Problem:
+        """The problem in some scenarios, with the choices held as they are, or `free`."""
+        lower, upper = (side[scenarios].ravel() for side in (self._bounds(self.free, NOTHING) if free else self.bounds))
+        programs = [self.problems[scenario].program for scenario in scenarios]
+        program, pairs = replace(side_by_side(programs), lower=lower, upper=upper), programs[0].exclusive
+        if pairs is not None:
+            program = replace(program, exclusive=np.hstack([pairs + n * self.layout.size for n in range(len(programs))]))
+        if self.scenarios:
+            return self._stack(scenarios.tolist(), program, weights)
+        problem = copy.copy(self.problems[0])
+        problem.program = program
+        return problem
+
+    def holding(self, scenarios: Array, values: Array) -> tuple[Fix, Array]:
+        """The choices that hold integers at their `values` in some scenarios, and the numbers that hold them now."""
+        x = np.full((self.count, self.layout.size), np.nan)
+        x[scenarios] = values.reshape(len(scenarios), -1)
+        x[:, self.first] = x[scenarios[0], self.first]
+        return self.switches.holding(x, self.unfixed, self.fixed.number)
+
+    def _stack(self, scenarios: Sequence[int], program: Program, weights: Array) -> Stack:
+        ties = np.flatnonzero(self._tied & (program.lower < program.upper)[: self.layout.size])
+        layout = _stack_layout(self.layout, tuple(self.scenarios[one] for one in scenarios), ties.tobytes())
+        return Stack(layout, [self.problems[one] for one in scenarios], program, weights)
+
+    def _bounds(self, apart: Program, fixed: Fix) -> tuple[Array, Array]:
+        lower, upper = common(apart.lower.reshape(self.count, -1), apart.upper.reshape(self.count, -1), self.first)
+        lower, upper = self._near(lower, upper, *self.held, BAND)
+        return self.switches.bounds(fixed, lower, upper) if self.layout.integer.any() else (lower, upper)
+
+    @functools.cached_property
     def _tied(self) -> Array:
         return tied(self.problems, self.apart, self.first)
 
     def _near(self, lower: Array, upper: Array, columns: Array, values: Array, band: float) -> tuple[Array, Array]:
         ends, room = (lower[:, columns], upper[:, columns]), band * self.scale[columns] * ~self.layout.integer[columns]
+        lower, upper = lower.copy(), upper.copy()
         lower[:, columns], upper[:, columns] = np.clip(values - room, *ends), np.clip(values + room, *ends)
         return lower, upper
 
@@ -111,6 +141,6 @@ class Alternatives:
         return Choices(*(field[kept] for field in fields))
 
 
-@functools.lru_cache(maxsize=4)  # a responder keeps what it has worked out for as long as the layout is the same
+@functools.lru_cache(maxsize=8)  # a responder keeps what it has worked out for as long as the layout is the same
 def _stack_layout(layout: Layout, scenarios: tuple[str, ...], ties: bytes) -> StackLayout:
     return StackLayout(layout, scenarios, np.frombuffer(ties, int))

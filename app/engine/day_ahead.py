@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ...agents.stages.futures import Futures
 from ...coordinator.decision import Decision
 from ...protocols.messages.window import Detail, Introduction, Span
-from ...protocols.risk import Odds
 from ...results.result import Result
 from ...scenarios.case.job import Job
 
@@ -17,7 +17,7 @@ COLUMNS = ["time", "agent", "device", "decision", "value"]
 
 
 def with_plan_tables(
-    decision: Decision, job: Job, span: Span, introductions: Sequence[Introduction], odds: Odds | None
+    decision: Decision, job: Job, span: Span, introductions: Sequence[Introduction], futures: Futures | None
 ) -> Decision:
     """The decision with what a plan adds to the run folder: its first stage, and its scenarios' costs."""
     if not span.plan:
@@ -31,10 +31,10 @@ def with_plan_tables(
         for device, value in zip(one.devices, one.values[:, step], strict=True)
     ]
     tables, figures = decision.tables | {TABLE: rows}, decision.figures
-    if odds is not None:
+    if futures is not None:
         tables["scenarios"] = decision.scenario_rows()
         if job.case.uncertainty and job.case.uncertainty.risk:
-            figures = figures | {"cvar": odds.cvar(np.array([branch.cost for branch in decision.branches]))}
+            figures = figures | {"cvar": futures.odds.cvar(np.array([branch.cost for branch in decision.branches]))}
     return replace(decision, tables=tables, figures=figures)
 
 

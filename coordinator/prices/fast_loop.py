@@ -11,8 +11,10 @@ from ...protocols.messages.window import Outcome, Span, ValueCurve
 from ..branching import Branching, Fixed, Node, fix_messages
 from ..decision import Branch, Decision
 from ..posing import reformed
+from .commitment import Commitment
 from .infeasibility import Watch
 from .price_rule import Iterate, PriceRule, shifted
+from .proposals import Proposals, View, proposals
 
 MARGIN = 0.9  # leaves room for the tidying of answers between the last round and the audit
 STRICTEST = 1e-3
@@ -51,12 +53,12 @@ class FastLoop:
         self.prices, self.start = shifted(self.prices, span.start - self.start, span.steps), span.start
         root, decision = self._clear({}, math.inf)
         assert decision is not None
-        return self._search(root, span, curve) if root.conflicts else decision
+        return self._search(root, decision.size, span, curve) if root.conflicts else decision
 
     def _open(self, span: Span, curve: ValueCurve | None) -> None:
         self.exchange.open(span, curve)
 
-    def _search(self, root: Node, span: Span, curve: ValueCurve | None) -> Decision:
+    def _search(self, root: Node, size: float, span: Span, curve: ValueCurve | None) -> Decision:
         exchange, proofs = self.exchange, list[InfeasibleError]()
         share = WHOLE_SEARCH if root.integers else PLAN_SEARCH if span.plan else ROLLING_SEARCH
         budget = self.first_round + self.max_rounds * share
@@ -83,18 +85,25 @@ class FastLoop:
             return root
 
         self.rule.hurried = True
-        search = Branching(
+        search = (Commitment if root.integers else Branching)(
             clear,
             self.gap,
             lambda found: self.traffic.rounds + 6 >= (budget if found else end),
             exchange.rounding * self.hours,
         )
+        if isinstance(search, Commitment):
+            search.size, within = size, 0.02 * self.gap * size
+            search.propose = lambda anew, lift: self._proposals(anew, within, lift)
         search.run(root, tightened)
         if search.best is not None and search.best.answer is not None:
             return replace(search.best.answer, lower_bound=min(search.bound, search.cost), advice=LONGER)
         if search.bound == math.inf:
             raise max(proofs, key=lambda proof: proof.shortfalls[0].step)
         raise UnsolvedError(f"no dispatch was found with every unit on or off, and nothing running both ways; {LONGER}")
+
+    def _proposals(self, anew: bool, within: float, lift: bool) -> Proposals:
+        view = View(np.zeros(1, int), np.ones(1), self.prices[None])
+        return proposals(self.exchange, view, self.hours, anew, within, lift)
 
     def _clear(self, fixed: Fixed, to_beat: float) -> tuple[Node, Decision | None]:
         """One run of the rule, and what comes of it. In a search, nothing comes of one that fails."""

@@ -21,10 +21,12 @@ from ..decision import Branch, Decision
 from ..exchange import Exchange
 from .fast_loop import FINER, FastLoop
 from .price_rule import Iterate
+from .proposals import Proposals, View, proposals
 
 LIGHTEST = 1e-5  # of the mean weight: a scenario with none would have no prices
 UNLIKELY = 1e-2  # a scenario lighter than this is lost in the tolerance of the others
 MOST_WEIGHINGS = 20
+FEW = 10  # scenarios in an owner's integer program
 AIM = 0.1  # of the gap that is allowed: what the weights may leave
 LONGER = "the weights of the scenarios in the CVaR did not settle; --method extensive is exact"
 
@@ -85,14 +87,29 @@ class ScenarioLoop(FastLoop):
         node, decision = super()._clear(fixed, to_beat)
         if decision is None or not decision.converged or node.bound >= to_beat or (fixed and node.conflicts):
             return node, decision
-        blend, bound = np.ones(1), node.bound
+        blend, bound, self.latest = np.ones(1), node.bound, (node, decision)
         if self.odds.weight:
             node, decision, blend, bound = self._weighed(node, decision, to_beat)
         light = self.exchange.span.plan and self.weights.min() < UNLIKELY and not node.conflicts
+        if node.integers and node.conflicts:  # owners will make their proposals from the latest clearing
+            node, decision = self.latest
+            node.bound = bound
+            return node, decision
         if blend.max() < 1 or (light and decision.objective < to_beat):
             node, decision = self._held(blend, light, node, decision)
         decision = replace(decision, lower_bound=min(bound, decision.objective))
         return Node(fixed, decision.lower_bound, node.choices, node.answer and decision), decision
+
+    def _proposals(self, anew: bool, within: float, lift: bool) -> Proposals:
+        """Of many scenarios, owners look at a few that stand for equal parts of the weight, from cheap to dear."""
+        scenarios, weights = np.arange(self.copies), self.weights
+        if self.copies > FEW:
+            order = np.argsort(self.costs, kind="stable")
+            picked = order[np.searchsorted(np.cumsum(weights[order]) / weights.sum(), (np.arange(FEW) + 0.5) / FEW)]
+            scenarios, weights = np.unique(picked, return_counts=True)
+        prices = self.prices.reshape(self.copies, -1, self.exchange.span.steps) / self.weights[:, None, None]
+        view = View(scenarios, weights / weights.mean(), prices[scenarios], 1 + self.odds.weight, self.copies <= FEW)
+        return proposals(self.exchange.plain, view, self.hours, anew, within, lift)
 
     def _weighed(self, node: Node, decision: Decision, to_beat: float) -> tuple[Node, Decision, Array, float]:
         """Cutting planes on the shares: the best clearing, the blend of all that is best, and the highest bound."""
@@ -112,6 +129,7 @@ class ScenarioLoop(FastLoop):
                 blend = np.eye(len(costs) + 1)[best]
                 break
             costs.append(self.costs)
+            self.latest = later, found
             if later.bound > bound:
                 bound, surest = later.bound, self.shares
             if found.objective < decision.objective and (later.answer or not node.answer):
@@ -133,7 +151,7 @@ class ScenarioLoop(FastLoop):
 
     def _decision(self, iterate: Iterate, outcomes: list[Outcome]) -> Decision:
         exchange, odds, plain = self.exchange, self.odds, self.exchange.plain
-        self.costs, excess = np.sum([one.totals for one in outcomes], axis=0)
+        self.costs, excess = np.sum([one.totals for one in outcomes if one.totals is not None], axis=0)
         objective, prices = odds.objective(self.costs), iterate.prices.reshape(self.copies, -1, exchange.span.steps)
         # What `LIGHTEST` adds to the weights is no part of the objective.
         added = self.shares @ self.costs - (1 + odds.weight) * sum(one.objective for one in outcomes)

@@ -84,7 +84,7 @@ class Central(Method):
             decision = decide_centrally(self.exchange, span, curve, self.job.options.gap, held)
         else:
             decision = self.over_scenarios(OpenScenarios(span, curve, held, []))
-        return with_plan_tables(decision, self.job, span, self.introductions, self.futures and self.futures.odds)
+        return with_plan_tables(decision, self.job, span, self.introductions, self.futures)
 
     def over_scenarios(self, window: OpenScenarios) -> Decision:
         return self.panel.in_one_solve(self.carried, window)

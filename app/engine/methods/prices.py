@@ -67,7 +67,7 @@ class Prices(Method):
             self.trading.price = usual
         if self.job.options.iterates:
             decision = replace(decision, tables={"iterates": self.iterates})
-        return with_plan_tables(decision, self.job, span, self.introductions, self.futures and self.futures.odds)
+        return with_plan_tables(decision, self.job, span, self.introductions, self.futures)
 
     def _new_loop(self) -> FastLoop:
         rule, options = PriceRule.kinds[self.name](self.trading), self.job.options
