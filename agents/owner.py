@@ -64,8 +64,8 @@ class Owner(Host):
         super()._open(message)
         span, layout, futures, self.window = message.span, self.problem.layout, self.futures, None
         if futures:
-            table = self.fleet.table
-            series = (futures.series(scenario, span, table) for scenario in range(len(futures.names)))
+            seen = self.fleet.sight.columns(span, span.start, span.steps)
+            series = (futures.series(scenario, span, seen) for scenario in range(len(futures.names)))
             problems = [self.fleet.formulate(span, self.state, message.curve, own) for own in series]
             self.window = Alternatives(problems, futures.names, self.held)
         elif self.held or layout.integer.any() or (span.plan and layout.ahead.any()):

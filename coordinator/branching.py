@@ -31,6 +31,7 @@ class Node:
     bound: float
     choices: Sequence[Choices | None] = ()  # by owner
     answer: Decision | None = None  # one with no conflict
+    objective: float = math.inf  # of the clearing, conflicts and all
     conflicts: list[tuple[float, Key, int, float]] = field(init=False)  # doubt, choice, side, stake; surest first
 
     def __post_init__(self) -> None:

@@ -90,7 +90,9 @@ class Alternatives:
         programs = [self.problems[scenario].program for scenario in scenarios]
         program, pairs = replace(side_by_side(programs), lower=lower, upper=upper), programs[0].exclusive
         if pairs is not None:
-            program = replace(program, exclusive=np.hstack([pairs + n * self.layout.size for n in range(len(programs))]))
+            program = replace(
+                program, exclusive=np.hstack([pairs + n * self.layout.size for n in range(len(programs))])
+            )
         if self.scenarios:
             return self._stack(scenarios.tolist(), program, weights)
         problem = copy.copy(self.problems[0])

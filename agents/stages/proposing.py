@@ -106,7 +106,9 @@ class Proposer:
         assert self.window.x is not None
         paid = problem.pairs.matrix.T @ self.asked.prices.ravel()[self.cells].ravel()
         program = replace(problem.program, linear=problem.program.linear + paid, constant=0.0)
-        return Trade(program, problem.pairs, problem.scale(), self.window.x[self.asked.scenarios].ravel(), problem.power)
+        return Trade(
+            program, problem.pairs, problem.scale(), self.window.x[self.asked.scenarios].ravel(), problem.power
+        )
 
     def _reach(self, trade: Trade) -> Array:
         """How much less and more each pair could take, by the bounds of its variables alone."""
@@ -124,7 +126,9 @@ class Proposer:
         wide, (side, _, row) = trade.with_moves(widths, 0 * widths), np.nonzero(widths)
         solver, moves = Linearised(wide.program, wide.scale, wide.x), len(trade.x) + np.arange(len(row))
         one = self.window.layout
-        rank = np.tile(np.arange(len(one.pair_agent)) - np.searchsorted(one.pair_agent, one.pair_agent), len(self.asked.scenarios))
+        rank = np.tile(
+            np.arange(len(one.pair_agent)) - np.searchsorted(one.pair_agent, one.pair_agent), len(self.asked.scenarios)
+        )
         turn = (rank[:, None] * TURNS + np.arange(one.steps) // BLOCK % TURNS).ravel()
         for moved in (turn == number for number in np.unique(turn[row])):
             for way, sign in enumerate(SIGNS):

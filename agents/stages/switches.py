@@ -65,7 +65,7 @@ class Switches:
         return Choices(number, self.layout.step[self.column[which]], 1 - side, doubt, doubt * power)
 
     def holding(self, x: Array, unfixed: tuple[Array, Array], fixed: Array) -> tuple[Fix, Array]:
-        """The choices that hold each integer at its value, where `x` has one; and those of `fixed` that they replace."""
+        """The choices that hold each integer at its value, if `x` has one; and those of `fixed` that they replace."""
         known = ~np.isnan(x[self.scenario, self.column])
         made = self.choices(np.nan_to_num(x), unfixed, unfixed, 0.0)
         own, replaced = (known[(-1 - number) % len(known)] for number in (made.number, fixed))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ...protocols.messages.window import Outcome, Span, ValueCurve
 from ..branching import Branching, Fixed, Node, fix_messages
 from ..decision import Branch, Decision
 from ..posing import reformed
-from .commitment import Commitment
+from .commitment import FEW, Commitment
 from .infeasibility import Watch
 from .price_rule import Iterate, PriceRule, shifted
 from .proposals import Proposals, View, proposals
@@ -20,7 +21,9 @@ MARGIN = 0.9  # leaves room for the tidying of answers between the last round an
 STRICTEST = 1e-3
 FREE = 1e-7  # of the typical price: energy this cheap is free, and its cost has no relative error to speak of
 PLAN_SEARCH, ROLLING_SEARCH = 0.4, 0.04  # shares of the rounds allowed, after which a search keeps its best answer
-WHOLE_SEARCH = 0.005  # the same where there are integers, whose gap a search seldom closes
+WHOLE_SEARCH = 0.005  # the same among many integers, whose gap no search would close
+LEAST_CLEARINGS = 10  # that such a search gets all the same
+PROPOSAL_GAP = 0.02  # of the gap that is allowed: how near its best an agent's proposal must be
 LONGER = "a higher --max-rounds lets the search for on/off and either/or choices go on, and --method central is exact"
 FINER = "a lower --tolerance would close it"
 
@@ -60,11 +63,21 @@ class FastLoop:
 
     def _search(self, root: Node, size: float, span: Span, curve: ValueCurve | None) -> Decision:
         exchange, proofs = self.exchange, list[InfeasibleError]()
-        share = WHOLE_SEARCH if root.integers else PLAN_SEARCH if span.plan else ROLLING_SEARCH
-        budget = self.first_round + self.max_rounds * share
+        budget = self.first_round + self.max_rounds * (PLAN_SEARCH if span.plan else ROLLING_SEARCH)
+        many = root.integers and len(root.conflicts) > FEW
+        enough = self.first_round + self.max_rounds * WHOLE_SEARCH if many else math.inf
+        clearings, rounding = 0, exchange.rounding * self.hours
         patience, end = max(10 * (self.traffic.rounds - self.first_round), 400), self.last_round
 
+        def spent(found: bool) -> bool:
+            rounds = self.traffic.rounds + 6
+            return rounds >= end or (
+                found and (rounds >= budget or (rounds >= enough and clearings >= LEAST_CLEARINGS))
+            )
+
         def clear(fixed: Fixed) -> Node:
+            nonlocal clearings
+            clearings += 1
             exchange.post(fix_messages(fixed, len(exchange.rows)).__getitem__)
             self.last_round = min(end, self.traffic.rounds + patience)
             try:
@@ -85,15 +98,10 @@ class FastLoop:
             return root
 
         self.rule.hurried = True
-        search = (Commitment if root.integers else Branching)(
-            clear,
-            self.gap,
-            lambda found: self.traffic.rounds + 6 >= (budget if found else end),
-            exchange.rounding * self.hours,
-        )
-        if isinstance(search, Commitment):
-            search.size, within = size, 0.02 * self.gap * size
-            search.propose = lambda anew, lift: self._proposals(anew, within, lift)
+        search = Branching(clear, self.gap, spent, rounding)
+        if root.integers:
+            propose = partial(self._proposals, PROPOSAL_GAP * self.gap * size)
+            search = Commitment(clear, self.gap, spent, rounding, propose, size)
         search.run(root, tightened)
         if search.best is not None and search.best.answer is not None:
             return replace(search.best.answer, lower_bound=min(search.bound, search.cost), advice=LONGER)
@@ -101,7 +109,7 @@ class FastLoop:
             raise max(proofs, key=lambda proof: proof.shortfalls[0].step)
         raise UnsolvedError(f"no dispatch was found with every unit on or off, and nothing running both ways; {LONGER}")
 
-    def _proposals(self, anew: bool, within: float, lift: bool) -> Proposals:
+    def _proposals(self, within: float, anew: bool, lift: bool) -> Proposals:
         view = View(np.zeros(1, int), np.ones(1), self.prices[None])
         return proposals(self.exchange, view, self.hours, anew, within, lift)
 
@@ -124,9 +132,8 @@ class FastLoop:
         if not conflicts and decision.objective < to_beat:
             self.exchange.note_trade(iterate.taken)
             decision = self._with_least_prices(iterate, decision)
-        return Node(
-            fixed, decision.lower_bound, [one.choices for one in outcomes], None if conflicts else decision
-        ), decision
+        choices, answer = [one.choices for one in outcomes], None if conflicts else decision
+        return Node(fixed, decision.lower_bound, choices, answer, decision.objective), decision
 
     def _decision(self, iterate: Iterate, outcomes: list[Outcome]) -> Decision:
         objective, excess = sum(one.objective for one in outcomes), sum(one.excess for one in outcomes)

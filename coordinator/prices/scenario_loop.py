@@ -37,7 +37,7 @@ class ScenarioExchange(Exchange):
     def __init__(
         self, plain: Exchange, introductions: Sequence[Introduction], names: Sequence[str], odds: Odds
     ) -> None:
-        self.plain, self.scenarios, self.odds = plain, names, odds
+        self.plain, self.scenarios, self.odds, self.copies = plain, names, odds, len(names)
         starts = len(plain.names) * np.arange(len(names))[:, None]
 
         def repeated(hello: Introduction) -> Introduction:
@@ -98,9 +98,9 @@ class ScenarioLoop(FastLoop):
         if blend.max() < 1 or (light and decision.objective < to_beat):
             node, decision = self._held(blend, light, node, decision)
         decision = replace(decision, lower_bound=min(bound, decision.objective))
-        return Node(fixed, decision.lower_bound, node.choices, node.answer and decision), decision
+        return Node(fixed, decision.lower_bound, node.choices, node.answer and decision, decision.objective), decision
 
-    def _proposals(self, anew: bool, within: float, lift: bool) -> Proposals:
+    def _proposals(self, within: float, anew: bool, lift: bool) -> Proposals:
         """Of many scenarios, owners look at a few that stand for equal parts of the weight, from cheap to dear."""
         scenarios, weights = np.arange(self.copies), self.weights
         if self.copies > FEW:

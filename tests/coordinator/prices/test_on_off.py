@@ -101,7 +101,7 @@ def test_auto_keeps_to_benders_where_the_case_has_every_device():
 
 
 @pytest.mark.filterwarnings("ignore:the plan may be up to")
-@pytest.mark.parametrize("seed", [0, 8])
+@pytest.mark.parametrize("seed", [0, 4, 8])
 def test_a_plan_is_near_the_optimum_and_its_bound_below(seed):
     case = committed_park(seed, hubs=2, steps=8)
     best, found = run(case, method="extensive", gap=1e-5).summary["objective"], run(case, method="newton")
