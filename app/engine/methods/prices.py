@@ -62,9 +62,13 @@ class Prices(Method):
         usual = self.trading.price
         try:
             self.trading.price = level or usual
-            decision = (self.loop if level is None else self._new_loop()).decide(span, curve)
+            loop = self.loop if level is None else self._new_loop()
+            loop.rule.fallbacks = 0
+            decision = loop.decide(span, curve)
         finally:
             self.trading.price = usual
+        if self.name == "newton":
+            decision = replace(decision, figures=decision.figures | {"fallbacks": min(loop.rule.fallbacks, 1)})
         if self.job.options.iterates:
             decision = replace(decision, tables={"iterates": self.iterates})
         return with_plan_tables(decision, self.job, span, self.introductions, self.futures)
