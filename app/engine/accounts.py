@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...agents.devices.grid import Grid
 from ...protocols.wire import Array
 from ...results.record import Record, Roster, summed
 from ...results.run_folder import bill
@@ -14,6 +15,8 @@ from ...results.savings import Savings
 from ...scenarios.case.job import Job
 from .baseline import Baselines
 from .park import StepResult
+
+NOTABLE = 0.05  # of the park's saving
 
 
 class Accounts:
@@ -65,8 +68,27 @@ class Accounts:
     def warnings(self, tally: Tally) -> list[str]:
         if tally.alone is None or not (savings := self._savings(tally)).loses:
             return []
-        loss = f"{-np.nansum(savings.saving):,.2f} {self.job.case.currency}".strip()
+        loss = self._money(-float(np.nansum(savings.saving)))
         return [f"the park as a whole loses {loss} against its owners alone, so there are no transfers"]
+
+    def notes(self, tally: Tally) -> list[str]:
+        """A rolling run's prices can collect a demand charge many times over, which is rarely what a park agrees on."""
+        job = self.job
+        if tally.alone is None or job.options.horizon == "all" or job.case.price_cap:
+            return []
+        savings = self._savings(tally)
+        for owner, saving in zip(self.roster.agents, savings.saving.tolist(), strict=True):
+            grids = [device for device in job.agents[owner].values() if isinstance(device, Grid)]
+            connection = len(grids) == len(job.agents[owner]) and any(grid.demand_charges for grid in grids)
+            if connection and saving > NOTABLE * abs(savings.total or 0) + savings.noise:
+                return [
+                    f"{owner} keeps {self._money(saving)} of the saving, since prices carry its demand charge in every "
+                    "step that raises the peak. With a `price_cap` at the dearest energy, transfers share that out"
+                ]
+        return []
+
+    def _money(self, amount: float) -> str:
+        return f"{amount:,.2f} {self.job.case.currency}".strip()
 
     def _payments(self, record: Record) -> Array:
         roster = self.roster

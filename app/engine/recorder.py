@@ -201,7 +201,7 @@ class Recorder:
             "steps_not_converged": tally.unconverged,
             "faults": tally.faults,
             "warnings": [*tally.warnings, *filter(None, [tally.gap_warning]), *self.accounts.warnings(tally)],
-            **self._foresight(),
+            **self._notes(),
             "case": job.case.name or "case",
             "unit": job.case.unit,
             "currency": job.case.currency,
@@ -211,17 +211,17 @@ class Recorder:
             "options": job.options.model_dump(mode="json"),
         }
 
-    def _foresight(self) -> dict[str, list[str]]:
+    def _notes(self) -> dict[str, list[str]]:
         """A saving that rests on the true future could not be had, so a rolling run that sees any says so."""
         job, introductions = self.job, self.actors.introductions
         sites = [f"a series of {hello.agents[0]}'s site" for hello in introductions if hello.foresees]
         names = [] if job.options.horizon in (1, "all") or job.steps == 1 else [*job.foreseen, *sites]
         listed = ", ".join(names[:4]) + f" and {len(names) - 4} more" * (len(names) > 4)
         text = (
-            f"decisions saw the true future of {listed}; real operation has no such foresight, and would cost more. "
+            f"decisions saw the true future of {listed}; real operation has no such foresight, and may cost more. "
             "Give each a `forecast`"
         )
-        return {"true_future": names, "notes": [text] * bool(names)}
+        return {"true_future": names, "notes": [text] * bool(names) + self.accounts.notes(self.tally)}
 
     def _write_agents(self, finished: bool) -> None:
         names = self.roster.agents

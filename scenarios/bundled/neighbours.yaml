@@ -25,6 +25,9 @@ outside:
     standing_charge: 4
     emission: 0.38
 
+# Owners pay each other no more than the dearest energy. Transfers then share out the demand charge.
+price_cap: {bus: 0.20}
+
 agents:
   connection:
     role: utility
