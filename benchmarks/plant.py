@@ -56,7 +56,9 @@ def independent():
 
 
 def prices():
-    compare("an independent model", np.array([best(number) for number in range(4)]), "newton")
+    compare("an independent model", np.array([best(number) for number in range(len(PARKS))]), "newton")
+    summaries = [planned(number, "newton") for number in range(len(PARKS))]
+    report("  the worst gap that it could prove", max(one["gap"] for one in summaries))
 
 
 def pypsa():
