@@ -267,8 +267,7 @@ def _check_form(array: Array, sizes: Sizes, where: str, form: Form) -> None:
     shape = array.shape
     if len(shape) != len(names) or shape != tuple(map(sizes.setdefault, names, shape)):
         raise Malformed(f"{where} has the shape {shape}, not ({', '.join(str(sizes.get(n, n)) for n in names)})")
-    if kind == "i":
-        if array.dtype.kind != "i":
-            raise Malformed(f"{where} must be whole numbers")
-        if limit and array.size and not 0 <= array.min() <= array.max() < sizes.get(limit, 0):
-            raise Malformed(f"{where} points outside its {limit}")
+    if array.dtype.kind != kind and (kind == "i" or array.dtype.kind == "b"):
+        raise Malformed(f"{where} must be {'whole numbers' if kind == 'i' else 'numbers'}")
+    if limit and array.size and not 0 <= array.min() <= array.max() < sizes.get(limit, 0):
+        raise Malformed(f"{where} points outside its {limit}")
