@@ -20,6 +20,7 @@ from .baseline import Baselines
 from .park import StepResult
 
 FAR_APART = "look for limits or penalties far above the park's other numbers, and bring them nearer"
+FELL_BACK = "that costs rounds, not accuracy, and `fallbacks` in summary.json counts such decisions"
 SLOW_STEP = 0.5  # seconds: a step that takes this long is always forced to disk
 SYNC_SHARE = 0.01  # of the time, which forcing quicker steps to disk may take
 
@@ -128,7 +129,12 @@ class Recorder:
         tally.steps = span.start + span.carry
         tally.unconverged += int((~verdict.passed).sum())
         tally.rounds[step.traffic.rounds] = tally.rounds.get(step.traffic.rounds, 0) + 1
+        earlier = tally.figures.get("fallbacks", 0)
         tally.figures |= decision.figures
+        if "fallbacks" in decision.figures:
+            tally.figures["fallbacks"] += earlier
+            if tally.figures["fallbacks"] and not earlier:
+                note(tally.warnings, [f"newton stalled at {times[0]}, and fell back to slower steps; {FELL_BACK}"])
         if verdict.gap is not None and verdict.gap >= (tally.gap or 0):
             tally.gap = verdict.gap
             if verdict.gap > job.options.gap:

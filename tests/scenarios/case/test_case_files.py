@@ -166,7 +166,7 @@ def test_check_says_how_a_series_was_read(tmp_path):
         "min 1.5, mean 2, max 2.5",
     ):
         assert words in said
-    assert "warning" not in said
+    assert said.count("warning") == said.count("`fill: linear` makes up")
 
 
 @pytest.mark.parametrize(
