@@ -8,9 +8,10 @@ from pydantic import PrivateAttr
 from ...protocols.wire import Array
 from ..modelling.device import Model, Setting
 from ..modelling.fields import Limit, Market, Price
+from ..modelling.reading import Reading
 from ..modelling.window import Values, Window
 from .parts.shifting import Shifting, at_source, delayed, done, inverse, lands_in_run, owed, shifted_share
-from .parts.usual_prices import LocalDay, remember_prices, usual_prices
+from .parts.usual_prices import LocalDay, remember_prices, usual_prices, with_gaps
 
 
 class Incentive(Shifting):
@@ -38,6 +39,9 @@ class Incentive(Shifting):
 
     def initial_state(self) -> dict[str, Array]:
         return super().initial_state() | {"usual": np.zeros(self._day.places)}
+
+    def after_outage(self, reading: Reading, steps: int) -> dict[str, Array]:
+        return super().after_outage(reading, steps) | {"usual": with_gaps(self._day, reading, steps)}
 
     def model(self, window: Window) -> Model:
         stated = self.later_price is not None

@@ -28,7 +28,7 @@ class ShiftableLoad(Shifting, Costed):
     def model(self, window: Window) -> Model:
         load = serve(window, self.market, self.demand, self.unserved_price)
         parts, losses = zip(*map(lambda *offer: _sale(window, *offer), self.offers, self._lags), strict=True)
-        steps, lead, sources = window.steps, self.lead, {min(lag, 0) for lag in self._lags}
+        steps, lead, sources = window.steps, self.lead, {min(lag, 1) for lag in self._lags}
         moved = window.variable(high=window.derive(lambda d: sum(_most(d, lag) for lag in sources)))
         constraints, leaving = [*load.constraints, moved == sum(parts)], moved
         if lead:

@@ -10,6 +10,7 @@ from pydantic import Field, FiniteFloat, PrivateAttr, model_validator
 from ....protocols.wire import Array
 from ...modelling.device import Device, Setting
 from ...modelling.fields import Market, Markets, Varying, listed
+from ...modelling.reading import Reading
 from ...modelling.window import Values
 
 NonNegative = Annotated[Any, Varying("ratio", low=0)]
@@ -61,6 +62,11 @@ class Shifting(Device):
         owed = {"owed": np.zeros(max(*self._lags, 1))}
         return owed | ({"done": np.zeros(self.lead)} if self.lead else {})
 
+    def after_outage(self, reading: Reading, steps: int) -> dict[str, Array]:
+        """What fell due in the skipped steps is gone."""
+        ahead = {name: power for name, power in reading.state.items() if name in ("owed", "done")}
+        return {name: np.pad(power, (0, steps))[steps:] for name, power in ahead.items()}
+
     @property
     def lead(self) -> int:
         """The most steps by which load is brought forward."""
@@ -94,20 +100,21 @@ def done(d: Values, steps: int) -> Array:
 
 
 def _padded(power: Array, steps: int) -> Array:
-    return np.pad(power[:, :steps], ((0, 0), (0, max(steps - power.shape[1], 0))))
+    padded = np.zeros((len(power), steps))
+    padded[:, : power.shape[1]] = power[:, :steps]
+    return padded
 
 
 def extended(d: Values, name: str, more: int) -> Array:
     """A quantity over the window and `more` steps. Where those are not known, it keeps its last value."""
-    values, later = getattr(d, name), d.later(more) if more else None
-    known = values if later is None else np.hstack([values, getattr(later, name)])
-    return np.pad(known, ((0, 0), (0, d.span.steps + more - known.shape[1])), "edge")
+    values, later = getattr(d, name), d.later(more)
+    known = values if later is None else np.concatenate([values, getattr(later, name)], axis=1)
+    return known.take(np.arange(d.span.steps + more), axis=1, mode="clip")
 
 
 def at_source(d: Values, name: str, lag: int) -> Array:
     """A quantity in the step that a shift takes its load from, for each step in which the shift is traded."""
-    lead = max(-lag, 0)
-    return extended(d, name, lead)[:, lead:]
+    return getattr(d, name) if lag > 0 else extended(d, name, -lag)[:, -lag:]
 
 
 def delayed(power: cp.Expression, lag: int, length: int) -> Any:

@@ -194,6 +194,17 @@ def test_what_is_owed_outlives_a_killed_actor_and_a_resumed_run(shared_ray, tmp_
     assert power(result, "supply") == approx([-95, -100, -100, -105], abs=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:skipped")
+@pytest.mark.parametrize(("skipped", "supply"), [(1, [100, 105, 100]), (3, [100])])
+def test_what_is_owed_keeps_its_time_through_skipped_steps(skipped, supply):
+    # 100 · 0.2 / 4 = 5 kW move from the first hour to the fourth.
+    case = programme([0.5, 0.1, 0.1, 0.1, 0.1], delays=[3], estimate={"later_price": 0.1})
+    with Live(case, method="central", backend="inline") as live:
+        live.step()
+        live.skip(skipped)
+        assert [-live.step().power["supply.supply"]["bus"] for _ in supply] == approx(supply, abs=1e-3)
+
+
 @pytest.mark.parametrize("method", ["extensive", "benders"])
 @pytest.mark.parametrize("horizon", [2, "all"])
 def test_it_works_over_scenarios(method, horizon):
