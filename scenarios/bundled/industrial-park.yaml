@@ -1,7 +1,8 @@
 # The park of the two-timescale paper: two hubs, four stores and three factories, over two days.
-# Store sizes, all efficiencies and the gas price are the paper's (its Table 1). The rest is ours, because the paper
-# gives it only in figures: the profiles are `scenarios.synthetic.profiles(48, seed=0)`, the tariff has three
-# time-of-use levels, and every supply has the rising marginal cost that the paper's convergence argument assumes.
+# Store sizes, all efficiencies and the gas price are the paper's. Its Table 1 also prints the loads' utility, 7x − x²,
+# with no unit. In its own units an elastic load would be worth 7 CNY per kWh, and the park's cost would be negative,
+# which the paper's is not; so ours is worth 1.4. The paper gives the rest in figures or not at all. Our profiles are
+# `profiles(48, seed=0)` of synthetic.py, the tariff has three levels, and every supply has a rising marginal cost.
 format: 1
 name: industrial-park
 unit: MW

@@ -5,52 +5,44 @@ import functools
 import numpy as np
 import pandas as pd
 
-from ....scenarios.bundled.paper_park import Draft, paper_park
+from ....scenarios.bundled.paper_park import Draft, devices, paper_park
 from ....scenarios.bundled.synthetic import START, profiles
 from ...estimation.fit import Estimate, estimate_response
 from ...estimation.regression import moved_shares, shifting_matrix
 
-DELAYS = np.array([1, 2, 4, 8])  # hours
-RESPONSE = 1e-3  # the paper gives no C or α; this C is 1 in its unit of price, the yuan per kWh
-CAP = 0.15
-HUBS = {1: {1: 1.0}, 2: {2: 0.5, 3: 1.5}}  # the factories that sell shifts to each hub, and their impatience
 TRIAL_STEPS = 30 * 24
 HIGHEST_TRIAL_OFFER = 150.0
 
+Factory = tuple[float, float, float, float]  # its size, response, impatience and cap
 
-def with_incentives(steps: int, seed: int) -> Draft:
-    case = paper_park(steps, seed)
-    for hub, factories in HUBS.items():
-        offers = {int(delay): f"hub_{hub}_in_{delay}h" for delay in DELAYS}
-        case["markets"] |= dict.fromkeys(offers.values(), "shift")
-        for factory, impatience in factories.items():
-            line = case["agents"][f"factory_{factory}"]["devices"]["line"]
-            line |= {"type": "shiftable_load", "offers": offers, "response": RESPONSE, "impatience": impatience}
-            line["cap"] = CAP
-        sizes = tuple(case["series"][f"line_{factory}"]["scale"] for factory in factories)
-        found = trial(hub, sizes, seed)
-        case["series"][f"metered_{hub}"] = {"of": "work", "scale": sum(sizes)}
-        case["agents"][f"hub_{hub}"]["devices"]["incentive"] = {
-            "type": "incentive",
-            "market": f"power_{hub}",
-            "offers": offers,
-            "baseline": f"metered_{hub}",
-            "response": found.response or 0.0,
-            "impatience": found.impatience or 0.0,
-        }
+
+def with_incentives(steps: int, seed: int, earlier: bool = True) -> Draft:
+    """The bundled `industrial-park-incentives`, with fitted estimates. Unless `earlier`, load moves only to later."""
+    case = paper_park(steps, seed, "industrial-park-incentives")
+    for hub, operator in enumerate(devices(case, "incentive"), 1):
+        lines = [line for line in devices(case, "shiftable_load") if line["offers"] == operator["offers"]]
+        factories = [(case["series"][f["demand"]]["scale"], f["response"], f["impatience"], f["cap"]) for f in lines]
+        later = {delay: market for delay, market in operator["offers"].items() if delay > 0}
+        found = trial(hub, tuple(factories), tuple(later), seed)
+        operator |= {"response": found.response or 0.0, "impatience": found.impatience or 0.0}
+        if not earlier:
+            for market in set(operator["offers"].values()) - set(later.values()):
+                del case["markets"][market]
+            for side in (operator, *lines):
+                side["offers"] = later
     return case
 
 
 @functools.cache
-def trial(hub: int, sizes: tuple[float, ...], seed: int) -> Estimate:
+def trial(hub: int, factories: tuple[Factory, ...], hours: tuple[int, ...], seed: int) -> Estimate:
     """Offers on every other day, in other weather than the study's. The hub sees only the sum of the meters."""
-    random = np.random.default_rng([seed, hub])
-    shape, offered = (TRIAL_STEPS, len(DELAYS)), np.arange(TRIAL_STEPS)[:, None] // 24 % 2
+    random, delays = np.random.default_rng([seed, hub]), np.array(hours)
+    shape, offered = (TRIAL_STEPS, len(delays)), np.arange(TRIAL_STEPS)[:, None] // 24 % 2
     offers = random.uniform(0, HIGHEST_TRIAL_OFFER, shape) * (random.random(shape) < 0.5) * offered
     work = profiles(TRIAL_STEPS, int(random.integers(2**31)))["work"]
     load = sum(
-        shifting_matrix(moved_shares(offers, DELAYS, RESPONSE, impatience, CAP), DELAYS) @ (size * work)
-        for size, impatience in zip(sizes, HUBS[hub].values(), strict=True)
+        shifting_matrix(moved_shares(offers, delays, response, impatience, cap), delays) @ (size * work)
+        for size, response, impatience, cap in factories
     )
-    table = pd.DataFrame(offers, pd.date_range(START, periods=TRIAL_STEPS, freq="h"), [f"offer_{d}h" for d in DELAYS])
+    table = pd.DataFrame(offers, pd.date_range(START, periods=TRIAL_STEPS, freq="h"), [f"offer_{d}h" for d in delays])
     return estimate_response(table.assign(load=load))

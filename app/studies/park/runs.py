@@ -1,4 +1,4 @@
-"""Running one variant of the park, and what the study reads off it."""
+"""Sweeps of the park, and what the study reads off each run."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -7,10 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from ....protocols.errors import ParkwattError
 from ....results.result import Result
 from ....scenarios.bundled.paper_park import Draft
-from ...engine.api import run
+from ...engine.sweeps import Changes
+from ..sweeping import swept
+
+COST = "thousand CNY a day"
 
 
 @dataclass(frozen=True)
@@ -19,25 +21,39 @@ class Run:
     powers: pd.DataFrame  # by time: the grid's "import", the factories' inelastic "demand", "moved" and "served"
 
 
-Key = tuple[str, Any]  # a variant, and its seed or its place in a sweep
-Tasks = dict[Key, Callable[[], Run]]
-Runs = Mapping[Key, Run]
+Key = tuple[str, Any]  # a sweep, and its seed
+Tasks = dict[Key, Callable[[], dict[Any, Run]]]
+Runs = Mapping[Key, Mapping[Any, Run]]
 
 
-def task(case: Draft, **options: Any) -> Callable[[], Run]:
-    return partial(_run, case, {"method": "central", "backend": "inline", **options})
+def task(case: Draft, variants: Mapping[Any, Changes]) -> Callable[[], dict[Any, Run]]:
+    return partial(_sweep, case | {"run": case["run"] | {"method": "central"}}, variants)
 
 
-def _run(case: Draft, options: dict[str, Any]) -> Run:
-    result = run(case, **options)
-    if result.summary["status"] != "converged":
-        raise ParkwattError(f"a run of the study did not converge: {options}")
-    cost = result.summary["cost"]
-    if len(result.storage):
-        prices = result.prices.groupby("market").price.mean()
-        for (agent, name), level in result.storage.groupby(["agent", "device"])["level"].last().items():
-            store = case["agents"][agent]["devices"][name]
-            cost += (store["initial"] - level) * prices[store["market"]]
+def paths(case: Draft, *kinds: str) -> dict[str, Draft]:
+    """The devices of these types, by their keys in a sweep."""
+    return {
+        f"agents.{owner}.devices.{name}": device
+        for owner, agent in case["agents"].items()
+        for name, device in agent["devices"].items()
+        if device["type"] in kinds
+    }
+
+
+def every(case: Draft, kind: str, **fields: float) -> Changes:
+    return {f"{path}.{field}": value for path in paths(case, kind) for field, value in fields.items()}
+
+
+def _sweep(case: Draft, variants: Mapping[Any, Changes]) -> dict[Any, Run]:
+    with swept(case, variants.values()) as rows:
+        return {name: _read(case, Result(row.folder)) for name, row in zip(variants, rows, strict=True)}
+
+
+def _read(case: Draft, result: Result) -> Run:
+    cost, prices = result.summary["cost"], result.prices.groupby("market").price.mean()
+    for (agent, name), level in result.storage.groupby(["agent", "device"])["level"].last().items():
+        store = case["agents"][agent]["devices"][name]
+        cost += (store["initial"] - level) * prices[store["market"]]
     return Run(cost / 1000 * 24 / case["time"]["steps"], _powers(result))
 
 
@@ -46,8 +62,7 @@ def _powers(result: Result) -> pd.DataFrame:
     lines = dispatch[(dispatch.device == "line") & dispatch.market.str.startswith("power")]
     table = lines.groupby("time").power.sum().to_frame("demand")
     table["import"] = -dispatch.query("agent == 'utility' and market == 'grid'").set_index("time").power
-    return (
-        table.join(details.query("device == 'line'").pivot_table("value", "time", "quantity", "sum"))
-        if len(details)
-        else table
-    )
+    shifts = details.query("device == 'line'") if len(details) else details
+    if not len(shifts):
+        return table.assign(moved=0.0, served=0.0)
+    return table.join(shifts.pivot_table("value", "time", "quantity", "sum"))

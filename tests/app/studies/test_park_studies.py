@@ -3,13 +3,14 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from parks import PRICE_RULES, ROOT, cli, grid, load, park, saved
+from parks import PRICE_RULES, ROOT, cli, grid, load, park, run, saved
 from parkwatt import InputError
 from parkwatt.app.engine.workers import gather
 from parkwatt.app.studies import convergence
 from parkwatt.app.studies.convergence import printed
 from parkwatt.app.studies.park import study as park_study
 from parkwatt.results.study_folder import write_study
+from parkwatt.scenarios.bundled.paper_park import devices, paper_park
 
 
 def quiet(done, total, text):
@@ -30,8 +31,23 @@ def test_the_park_study_has_the_papers_trends(tmp_path):
     assert ours.saving_incentives_by_drift > 0
     assert ours.cost_at_ratio_1 < ours.cost_at_ratio_2
     assert ours["cost_at_spread_0.1"] < ours["cost_at_spread_0.9"]
-    assert ours["cost_at_rho_x0.125"] < ours.cost_at_rho_x8
+    assert ours.saving_renewables_at_panels_x2 > ours.saving_renewables
+    assert ours["saving_storage_at_rho_x0.25"] > ours.saving_storage
+    assert ours.saving_incentives_and_elastic_loads > ours.saving_incentives
+    assert ours.cost_with_the_utility_of_table_1 < 0 < ours.cost
+    for shifts in ("no_shifts", "shifts"):
+        assert ours[f"peak_import_plan_demand_charge_{shifts}"] < ours[f"peak_import_plan_no_charge_{shifts}"]
     assert 0 < ours.above_hindsight_drift < ours.above_hindsight_none
+
+
+def test_the_bundled_park_with_incentives_is_the_plain_one_until_its_factories_respond():
+    case = paper_park(24, 0, "industrial-park-incentives")
+    plain = run("industrial-park", method="central", horizon="all", steps=24).summary["cost"]
+    assert run("industrial-park-incentives", method="central", horizon="all", steps=24).summary["cost"] < 0.995 * plain
+    for line in devices(case, "shiftable_load"):
+        line["response"] = 0
+    deaf, without = (run(one, method="central", horizon="all").summary["cost"] for one in (case, paper_park(24, 0)))
+    assert deaf == approx(without, rel=1e-6)
 
 
 def test_the_printed_rules_take_the_papers_steps():
