@@ -1,9 +1,9 @@
 # The campus microgrid of the scenario-MPC paper: one day in half hours, each decided 16 steps ahead.
 # Ratings, efficiencies, the gas price and the cars are the paper's (its Tables 2 and 3). The rest is ours, because the
-# paper gives it only in figures or not at all: the profiles (`scenarios.campus.day(0)`), the forecast errors, the
+# paper gives it only in figures or not at all: the profiles (`day(0)` of campus.py), the forecast errors, the
 # turbine's 2 MW, the costs of starting and stopping, and the stores' first levels, which are halfway.
-# The CHP keeps its full-load efficiencies at part load. The stores keep 0.99 and 0.95 of their level a half hour,
-# so the tank soon cools below its minimum: a store is never made to charge against its own losses.
+# The CHP burns from 1.225 to 2.45 MW of gas, of which 0.2722 is idle. Its efficiency then runs from 0.35 to 0.40 in
+# power and from 0.74 to 0.85 in all, as in Table 2. The stores keep 0.99 and 0.95 of their level a half hour.
 format: 1
 name: campus
 unit: MW
@@ -42,10 +42,10 @@ agents:
         fuel: gas
         power: power
         heat: heat
-        power_efficiency: 0.4
-        heat_efficiency: 0.45
-        fuel_max: 2.45
-        commit: {min_load: 0.5, start_cost: 20, stop_cost: 10}
+        power_efficiency: 0.45
+        heat_efficiency: 0.50625
+        fuel_max: 2.1778
+        commit: {min_load: 0.4375, idle: {gas: 0.2722}, start_cost: 20, stop_cost: 10}
       heat_pump: {type: heat_pump, power: power, heat: heat, cop: 3, heat_max: 2.5}
       boiler: {type: boiler, fuel: gas, heat: heat, efficiency: 0.85, heat_max: 2.65}
   wind_farm:
