@@ -21,6 +21,7 @@ from ...protocols.messages.window import Hello, Introduction, Span, ValueCurve
 from ...protocols.transports.inline import InlineTransport
 from ...protocols.transports.transport import ActorSpec
 from ...protocols.wire import Message
+from .paper_rules import storage_rule
 
 
 def hosted(holdings: Holdings, span: Span) -> tuple[InlineTransport, Introduction]:
@@ -72,7 +73,7 @@ class Worker:
 
         transport, hello = hosted(self._living(stretch.scenario), window(stretch.start))
         exchange = Exchange(transport, [hello], self.context.markets)
-        rule = StorageRule.kinds[policy.storage](hello.stores, self.context)
+        rule = storage_rule(policy.storage)(hello.stores, self.context)
         if isinstance(rule, Spar):
             rule.recall(knowledge, stretch.start)
         cost, stored, inaccurate, prices = 0.0, 0.0, 0, []

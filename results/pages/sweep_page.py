@@ -36,8 +36,9 @@ def sweep_page(
         Section("Runs", [_sheet(table, keys, summaries)]),
     ]
     more = [f"and {counted(len(failures) - ALERTS, 'more run')}"] if len(failures) > ALERTS else []
+    notes = next((summary["notes"] for summary in known if summary.get("notes")), [])
     title = f"A sweep of {known[0]['case']}" if known else "A sweep"
-    return Page(title, counted(len(table), "run"), sections, tiles, [*failures[:ALERTS], *more])
+    return Page(title, counted(len(table), "run"), sections, tiles, [*failures[:ALERTS], *more, *notes])
 
 
 def _plot(table: pd.DataFrame, figure: str, key: str, varied: Sequence[str]) -> Plot:
@@ -62,18 +63,20 @@ def _plot(table: pd.DataFrame, figure: str, key: str, varied: Sequence[str]) -> 
 
 
 def _sheet(table: pd.DataFrame, keys: Sequence[str], summaries: Sequence[Mapping[str, Any]]) -> Sheet:
-    scale = table["cost"].abs().max()
+    scale, saves = table["cost"].abs().max(), any(summary.get("saving") is not None for summary in summaries)
     rows = [
         [
             *(shown(row[key]) for key in keys),
             Path(row["folder"]).name,
             row["status"].replace("_", " "),
             money(row["cost"], scale),
+            *["–" if summary.get("saving") is None else money(summary["saving"], scale)] * saves,
             *(shown(round(summary[name], 3) if summary else None) for name in ("stored_change", "unserved")),
             *(shown(row[name]) for name in ("rounds", "bytes", "seconds")),
         ]
         for row, summary in zip(table.head(ROWS).to_dict("records"), summaries, strict=False)
     ]
-    header = [*keys, "folder", "status", "cost", "stored change", "unserved", "rounds", "bytes", "seconds"]
+    header = [*keys, "folder", "status", "cost", *["saving"] * saves]
+    header += ["stored change", "unserved", "rounds", "bytes", "seconds"]
     title = f"The first {ROWS} of {len(table):,}; sweep.csv has all" if len(table) > ROWS else ""
     return Sheet(header, rows, title, len(keys) + 2)

@@ -33,21 +33,25 @@ def sweep(
     except KeyboardInterrupt:
         alert("interrupted", f"what has finished is in {out}, and --resume goes on" if out.is_dir() else "no run began")
         raise typer.Exit(INTERRUPTED) from None
-    lines = []
+    lines, saves = [], any(row.summary.get("saving") is not None for row in rows)
     for row in rows:
         cells = row.cells()
         cost = "–" if cells["cost"] is None else f"{cells['cost']:z,.2f}"
+        saving = "–" if cells["cost"] is None or row.summary.get("saving") is None else f"{row.summary['saving']:z,.2f}"
         effort = shown(cells["rounds"]), f"{row.seconds:.1f}"
         lines.append(
             [
                 *("null" if cells[key] is None else cells[key] for key in values),
                 row.status,
                 cost,
+                *[saving] * saves,
                 *effort,
                 row.folder.name,
             ]
         )
-    show_table(lines, (*values, "status", "cost", "rounds", "seconds", "folder"))
+    show_table(lines, (*values, "status", "cost", *["saving"] * saves, "rounds", "seconds", "folder"))
+    for text in next((row.summary["notes"] for row in rows if row.summary.get("notes")), ()):
+        say(f"note: {text}")
     for text in [*warnings_of(rows), *(f"{described(row.changes)}: {row.cause}" for row in rows if row.cause)]:
         alert("warning", text)
     say(f"See {out / 'report.html'} and {out / 'sweep.csv'}")

@@ -34,10 +34,13 @@ WATER = {
 }
 
 
-def microgrid(season: str, days: int, seed: int) -> dict[str, Any]:
-    """Day 0 is the forecast. In summer the thermal network carries cold."""
-    series: dict[str, Any] = {name: values.ravel() for name, values in _profiles(season, days, seed).items()}
-    series |= {"buy": {"daily": TARIFF.tolist()}, "sell": {"of": "buy", "scale": SELLING}}
+def microgrid(season: str, days: int, seed: int, price_error: float = 0.0) -> dict[str, Any]:
+    """Day 0 is the forecast. In summer the thermal network carries cold.
+
+    `price_error` is the standard deviation of the price around the tariff, as a share of it. The paper has none.
+    """
+    series: dict[str, Any] = {name: rows.ravel() for name, rows in _profiles(season, days, seed, price_error).items()}
+    series["sell"] = {"of": "buy", "scale": SELLING}
     ports = {str(bus): f"bus{bus}" for bus in sorted({1, *WIND_KW, *SUN_KW})}
     nodes = {str(node): f"node{node}" for node in (1, *CONSUMERS)}
     devices = {**_plant(), "feeder": _feeder(ports), "pipes": _pipes(season, nodes)}
@@ -102,7 +105,7 @@ def _pipes(season: str, nodes: dict[str, str]) -> dict[str, Any]:
     return {"type": "heat_network", "pipes": pipes, "markets": nodes, "refill": False, **WATER[season]}
 
 
-def _profiles(season: str, days: int, seed: int) -> dict[str, Array]:
+def _profiles(season: str, days: int, seed: int, price_error: float) -> dict[str, Array]:
     """A row a day. As in the paper, wind, sun and the demand for power are uncertain, and thermal demand is not."""
     winter = season == "winter"
 
@@ -123,5 +126,6 @@ def _profiles(season: str, days: int, seed: int) -> dict[str, Array]:
         "demand": uncertain(demand, 0.1, 1.1, 0),
         "wind": uncertain(wind, 0.35, 1, 1),
         "sun": uncertain(sun, 0.25, 1, 2),
+        "buy": uncertain(TARIFF, price_error, np.inf, 3).clip(min=TARIFF / 10),
         "thermal": np.tile(thermal, (days, 1)),
     }

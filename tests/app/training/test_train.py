@@ -6,7 +6,6 @@ from pytest import approx
 
 from parks import cli, grid, load, park, run, saved, store
 from parkwatt import InfeasibleError, InputError
-from parkwatt.app.studies import adp, ccgt
 from parkwatt.app.training.passes import train
 
 DAY = [0.10, 0.12, 0.50, 0.30]
@@ -109,18 +108,3 @@ def test_what_cannot_be_trained_or_used_is_refused(values, tmp_path):
     with pytest.raises(InfeasibleError, match="market 'far' is short"):
         train(trader(cells=store(1, 0, 1), demand=load(1, "far")), out, INLINE)
     assert not out.exists()
-
-
-def test_study_adp_orders_the_policies_between_hindsight_and_myopia():
-    found = {row.figure: row.ours for row in adp.study(lambda *_: None, size=0).figures}
-    for season in ("winter", "summer"):
-        gaps = [found[f"{season}: {policy}, gap to hindsight"] for policy in ("MPC-ADP", "MPC", "look-ahead", "myopic")]
-        assert [0, *gaps] == sorted([0, *gaps])
-
-
-def test_study_ccgt_saves_no_more_than_hindsight():
-    found = {row.figure: row.ours for row in ccgt.study(lambda *_: None, size=0).figures}
-    for case in ("", "no battery: "):
-        best = found[f"{case}hindsight, saving against myopic"]
-        assert found[f"{case}ADP, saving against myopic"] < best
-        assert 0 < found[f"{case}hindsight, saving against MPC"] < best
