@@ -66,6 +66,8 @@ class Accounts:
         return {name: [None if np.isnan(one) else one for one in values.tolist()] for name, values in columns.items()}
 
     def warnings(self, tally: Tally) -> list[str]:
+        if tally.alone is not None and tally.unconverged:
+            return ["the savings and transfers cannot be relied on, since some steps did not converge"]
         if tally.alone is None or not (savings := self._savings(tally)).loses:
             return []
         loss = self._money(-float(np.nansum(savings.saving)))

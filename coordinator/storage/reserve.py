@@ -34,7 +34,7 @@ class PeakReserve:
             worth = min(signal.daily / PEAK_HOURS, signal.price / (2 * known * self.hours))
             carrier = self.carriers[signal.market]
             worths[carrier] = max(worths.get(carrier, 0.0), worth)
-        offers = tuple((market, worth) for market in self.offered if (worth := worths.get(self.carriers[market])))
+        offers = tuple((market, worth) for market in self.offered if (worth := worths.get(self.carriers[market], 0.0)))
         return msgspec.structs.replace(span, reserve=Reserve(known - 1, offers)) if offers else span
 
     def without_peaks(self, prices: Array) -> Array:

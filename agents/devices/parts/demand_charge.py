@@ -58,8 +58,8 @@ class Peaks:
         span, starts = d.span, d.devices[0]._period_starts[number]
         self.span, self.hours = span, d.hours
         self.last = int(d.last_step[0, 0])
-        steps = np.r_[max(self.last, 0), span.start : span.start + span.steps]
-        period = np.searchsorted(starts, steps, "right")
+        steps: Array = np.r_[max(self.last, 0), span.start : span.start + span.steps]
+        period: Array = np.searchsorted(starts, steps, "right")
         self.price: Array = getattr(d, f"demand_charges.{number}.price")
         self.counts: Array = (getattr(d, f"demand_charges.{number}.when") != 0) * 1.0
         self.goes_on: Array = period[1:] == period[:-1]  # the step is in the same period as the one before

@@ -54,6 +54,11 @@ def test_a_park_that_loses_has_no_transfers():
     assert accounts(result, "transfer", "saving") == {"supply": [0, 0], "works": [0, -1], "shop": [0, 0.2]}
 
 
+def test_a_run_that_did_not_converge_disowns_its_savings():
+    with pytest.warns(UserWarning, match="cannot be relied on"):
+        run(neighbours(), method="gradient", max_rounds=2)
+
+
 def test_an_owner_that_cannot_do_alone_has_a_blank_and_one_that_need_not_trade_has_a_cost():
     case = park(2, supply=grid(0.1), works=load([0, 10]), shop=load(1, unserved_price=3), cells=store(5, 0, 5))
     with pytest.warns(UserWarning, match="works cannot keep its limits on its own"):
