@@ -69,11 +69,13 @@ def _check_case(case: str) -> None:
     from ....scenarios.case.plausibility import mix_ups
     from ....scenarios.uncertainty.futures import futures_of
     from ...engine.actors import Actors
+    from ...engine.plugins import try_own_devices
     from ...engine.storage_context import choose_rule
     from ...terminal import alert, say
 
     method = Actors(job).method
     choose_rule(job)
+    try_own_devices(job)
     scenarios = f"{len(futures_of(job, list(job.series)).names)} scenarios, " if loaded.uncertainty else ""
     lines = []
     for name, values in job.resolver.resolve(loaded.series).items():
