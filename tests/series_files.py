@@ -25,3 +25,21 @@ def read(path, keys=None, **time):
     values = found["x"]
     assert not [text for text in found.warnings if "`fill: " not in text or "makes up" not in text]
     return values
+
+
+SCRAPS = [
+    *(bytes([byte]) for byte in b"\0\n\r\t\"',;:.-+ 019#&*[]{}!%|e/"),
+    b"\xff",
+    b"\xe2\x88\x92",
+    b"9" * 30,
+    b"<<: ",
+]
+
+
+def damaged(data, chance):
+    data = bytearray(data)
+    for _ in range(chance.choice([1, 1, 2, 8])):
+        at, other = chance.randrange(len(data) + 1), chance.randrange(len(data) + 1)
+        new = chance.choice([b"", chance.choice(SCRAPS), chance.choice(SCRAPS), data[other : other + 20]])
+        data[at : at + chance.choice([0, 1, 1, 1, 5, 40, 10_000])] = new
+    return bytes(data)

@@ -129,7 +129,7 @@ class SeriesFiles:
         return self._once(series, key, lambda: as_matrix(table, _named(series), _form(series)))
 
     def _selection(self, series: Series) -> Selection:
-        if matrix := self.matrix(series):
+        if (matrix := self.matrix(series)) and not (series.column and matrix.has_daily(series.column)):
             return self._from_matrix(series, matrix)
         table = self.table(series)
         name, stated = series.column, table.cells.stated

@@ -19,6 +19,7 @@ from .reading.cells import Unreadable
 from .reading.column import SENTINELS, Column
 from .reading.dated import length_text
 from .reading.labels import label
+from .reading.layouts.blocks import name_above
 from .reading.units import labelled_unit, mix_up
 
 MOST_ENTRIES = 100
@@ -106,9 +107,13 @@ class Survey:
                 raise
             flaw = str(error).removeprefix(f"{table.name}, ")  # it stops only a run that includes it
             column.drop_repeats(0, 0)
+        words, key = label(column.chosen), table.key(column.name)
+        if series.block and dated.column.positions:
+            own = name_above(table, dated.column.positions[0], column.name, column.rows[0])
+            words, key = (words, key) if own == table.header[column.name] else (own, str(column.name + 1))
         if column.chosen.named:
-            keys = {"file": self.file, "column": table.key(column.name)} | keys
-        words, stated = label(column.chosen), table.cells.stated.units.get(column.name)
+            keys = {"file": self.file, "column": key} | keys
+        stated = table.cells.stated.units.get(column.name)
         keys = dict(keys)
         if not stated and (unit := labelled_unit(words)):
             keys.setdefault("unit", unit)

@@ -57,7 +57,7 @@ def _cells(table: Any, column: str, field: FieldInfo) -> list[Any]:
     texts = table.text(column)
     if field.annotation is float:
         numbers = table.numbers(column, blank=np.nan)
-        for row in np.flatnonzero(np.isnan(numbers)):
+        for row in np.flatnonzero(np.isnan(numbers)).tolist():
             if not BLANK.fullmatch(texts[row]):
                 advice = "write one" if field.is_required() else "write one, or leave the cell empty for the default"
                 raise table.error(row, column, f"{texts[row][:60]!r} is not a number; {advice}")

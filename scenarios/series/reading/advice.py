@@ -56,8 +56,9 @@ def for_clash(dated: Dated, chosen: Selection, first: int, second: int, at: floa
         return "the file is longer than a year; cut it to one, or set `typical: false` and `start`", []
     if dated.fits_as_ends and repeats(dated.zone, dated.walls(np.array([at - dated.step]))).any():
         return ENDS
-    if dated.likely_zone and zone_that(walls[:0], dated.walls(np.array([at]))):
-        return f"many clocks go back then; {zone_advice(dated.likely_zone)}", []
+    counted = dated.column.counted is not None
+    if dated.likely_zone and (counted or zone_that(walls[:0], dated.walls(np.array([at])))):
+        return f"many clocks go back on that day; {zone_advice(dated.likely_zone)}", []
     if (position := _telling_column(dated, chosen, first, second)) is None:
         if zone := None if dated.offsets else zone_that(walls[:0], dated.walls(np.array([at]))):
             return f"if the clocks go back then, {zone_advice(zone)}; else delete one", []
@@ -87,7 +88,7 @@ def _telling_column(dated: Dated, chosen: Selection, first: int, second: int) ->
         if at not in (*timed, chosen.position) and cells[first].strip() != cells[second].strip():
             codes, labels = pd.factorize(cells[rows])
             own = dated.column.stamps.wall[rows[cells[rows] == cells[first]]]
-            if 2 * len(labels) <= len(rows) + 2 and len(own) > len(rows) / len(labels) / 4:
+            if 2 * len(labels) <= len(rows) + 2 and len(own) > min(len(rows) / len(labels) / 4, 10):
                 left = pd.DataFrame({"wall": dated.column.stamps.wall[rows], "label": codes}).duplicated().sum()
                 measured = any(re.fullmatch(r"\s*-?\d+[.,]\d+\s*", label) for label in labels[:100])
                 found += [] if measured else [(table.has_numbers(at), left, at)]
@@ -122,9 +123,12 @@ def for_gap(dated: Dated, chosen: Selection, low: int, high: int) -> Advice:
     if high - low == HOUR and not dated.offsets:
         if dated.fits_as_ends:
             return ENDS
-        if zone := dated.zone_skipping(np.array([low])):
-            return f"many clocks skip that hour; if the file's do, {zone_advice(zone)}", []
-        if repeats(dated.zone, dated.walls(np.array([low, high - 1]))).any() and not shows_summer_time(dated):
+        if zone := dated.zone_skipping(np.array([low])) or (dated.column.counted is not None and dated.likely_zone):
+            return f"many clocks skip an hour on that day; if the file's do, {zone_advice(zone)}", []
+        repeated = repeats(dated.zone, dated.walls(np.array([low, high - 1]))).any()
+        if repeated and dated.likely_zone:
+            return f"its clocks change on other days, so {zone_advice(dated.likely_zone)}", []
+        if repeated and not shows_summer_time(dated):
             other = "" if len(dated.times.skipped) else ", and if it has, `fill: previous`"
             return (
                 f"the file has that repeated hour once; if it has no summer time, set {winter_time(dated, low)}{other}",

@@ -200,9 +200,8 @@ class Column:
                 "the values rise like a meter's register, but are read as they stand; if it is one, set "
                 "`cumulative: true`, and else `cumulative: false`"
             )
-        if not self.cumulative and len(
-            cut := np.intersect1d(self.dated.times.cut, rows) if len(self.dated.times.cut) else ()
-        ):
+        cut = self.dated.times.cut
+        if not self.cumulative and len(cut) and len(cut := np.intersect1d(cut, rows)):
             cause = "this row's range reaches past the start of the next, and is cut there"
             self.doubts.append(str(self.table.error(cut[0], self.name, cause)))
 

@@ -11,7 +11,7 @@ from ....protocols.wire import Array
 from ...documents.text import spelt
 from .agreement import Disagreement, agreed
 from .cells import Unreadable
-from .clock_changes import repeats, skips, zone_that
+from .clock_changes import repeats, skips, zone_changing_on, zone_that
 from .ends import Finding, shown_ends
 from .layouts.totals import total_rows
 from .stamps import DAY, HOUR, localized
@@ -152,6 +152,13 @@ class Dated:
         times = self.times
         if self.offsets or self.typical or self.step > HOUR:
             return None
+        if self.at_end and (counted := self.column.counted) is not None:
+            rows = times.rows
+            lengths = pd.Series(counted[rows]).groupby(self.column.stamps.wall[rows] - counted[rows]).max()
+            for midnight, length in lengths[abs(lengths - DAY) == HOUR].head(6).items():
+                real = np.diff(localized(np.array([midnight, midnight + DAY]), self.zone, False, "shift_forward"))[0]
+                if real == DAY and (zone := zone_changing_on(midnight, length < DAY)):
+                    return zone
         apart = times.starts[1:] - times.ends[:-1]
         missing, doubled = times.ends[:-1][apart == HOUR], times.starts[1:][apart < 0]
         if len(doubled) and 8 * len(doubled) < len(apart) + 8:

@@ -24,7 +24,7 @@ def shown_ends(column: TimeColumn, zone: str) -> Finding:
     wall = stamps.wall[known]
     if column.numbered is not None and np.nanmin(column.numbered) > 0 and np.nanmax(column.numbered) >= DAY:
         return Finding("its hours count from 1")
-    closing = stamps.wall[known & stamps.closing]
+    closing = stamps.wall[known & (stamps.clock == DAY)]
     if len(closing) and ((wall < closing.max()) & (wall > closing.max() - DAY)).any():
         return Finding("its days close at 24:00")
     doubt = f"the times of {column.name!r} are read as the start of each row"

@@ -26,7 +26,9 @@ def looks_like_one(readings: Array, name: str) -> bool:
         resets = (readings[1:] < 0.2 * readings[:-1]).sum()
         return bool(resets > 0.8 * falls and (named or DAILY.search(name)))
     rise = np.median(changes[changes > 0])
-    return bool((named and rises >= 8) or rises >= 500 or np.percentile(readings, 10) > (10 if named else 100) * rise)
+    uneven = np.mean(np.abs(changes[changes > 0] - rise) > 0.1 * rise) > 0.5  # unlike a ramp
+    long = rises >= (8 if named else 40 if uneven else 500 * (falls + 1) ** 2)
+    return bool(long or np.percentile(readings, 10) > (10 if named else 100) * rise)
 
 
 def believed(readings: Array) -> Array:

@@ -81,4 +81,5 @@ def refuse_mixed_meters(selection: Selection) -> None:
         choices = [{**selection.where, table.key(position): meter} for meter in meters]
         listed = " or ".join(f"`{where_key(choice)}`" for choice in choices[:5])
         cause = f"has {len(meters):,} meters; choose with `where`: {listed}"
-        raise table.error(None, selection.position, cause, *({"where": choice} for choice in choices))
+        remedies: list[dict[str, object]] = [{"where": choice} for choice in choices]
+        raise table.error(None, selection.position, cause, *remedies)

@@ -27,7 +27,7 @@ class Stamps:
     again: Array  # marked as the second time that the clock shows this
     length: Array | None = None  # where a row is a range
     order: str = ""  # of day, month and year, where the spelling leaves it open
-    closing: Array | bool = False  # written as 24:00
+    clock: Array | None = None  # as written, where some are 24:00 or later
     bare: Array | bool = False  # a date without a time of day
     yearless: bool = False
 
@@ -53,7 +53,8 @@ def parse_stamps(cells: Array, form: str | None = None, first_day: int = 0) -> S
                 ends.add(found[1], rows)
     order = (date_order(form or "") if len(date_order(form or "")) == 3 else _order(starts)) if starts.marks else ""
     stamps = Stamps(starts.days(order) * DAY + starts.clock, starts.offset, starts.again, order=order)
-    stamps.closing, stamps.bare, stamps.yearless = starts.clock == DAY, starts.bare, 2 * starts.yearless > len(cells)
+    stamps.clock = starts.clock if (starts.clock >= DAY).any() else None
+    stamps.bare, stamps.yearless = starts.bare, 2 * starts.yearless > len(cells)
     if ends:
         days = ends.days(order)
         length = np.where(np.isnan(days), until_clock(ends.clock - starts.clock), days * DAY + ends.clock - stamps.wall)

@@ -123,9 +123,10 @@ class Table:
             values, garbled, mark = parse_numbers(cells, self.decimal, self._mark_elsewhere)
         except TwoReadings as doubt:
             cause = f"the mark in {cells[doubt.row].strip()!r} may be for decimals or for thousands"
-            keys = '`decimal: "."` or `decimal: ","`'
+            marks = ",." if self.cells.separator == ";" else ".,"  # the likelier first
+            keys = " or ".join(f'`decimal: "{mark}"`' for mark in marks)
             raise self.error(
-                doubt.row, column, f"{cause}; set `decimal`: {keys}", {"decimal": "."}, {"decimal": ","}
+                doubt.row, column, f"{cause}; set `decimal`, as {keys}", {"decimal": marks[0]}, {"decimal": marks[1]}
             ) from None
         for row in self._overlong:
             if self._split_number(row, position):
@@ -143,7 +144,7 @@ class Table:
             dated = re.search(rf"\d{re.escape(mark)} ?\d+{re.escape(mark)} ?\d", cell)
             forms = [mark.join(order[: 3 if dated else 2]) + " %H:%M" * (":" in cell) for order in orders]
             keys = " or ".join(f'`time_format: "{form}"`' for form in forms)
-            cause = f"the order of day and month in {cell!r} is ambiguous; set `time_format`: {keys}"
+            cause = f"the order of day and month in {cell!r} is ambiguous; set `time_format`, as {keys}"
             raise self.error(doubt.row, column, cause, *({"time_format": form} for form in forms)) from None
 
     def not_a_number(self, row: int, column: Key) -> str:

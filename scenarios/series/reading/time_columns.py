@@ -40,6 +40,11 @@ class TimeColumn:
     zone: str | None  # as the file states it
     numbered: Array | None = None  # seconds into the day, where a column counts hours or periods
 
+    @property
+    def counted(self) -> Array | None:
+        """Seconds into the day, where they may count on from midnight through a clock change."""
+        return self.stamps.clock if self.numbered is None else self.numbered
+
 
 class NoTimes(Unreadable):
     """No column holds dates."""
@@ -69,8 +74,8 @@ def find_times(table: Table, named: Sequence[str], form: str | None, among: Sequ
             except ValueError as doubt:
                 doubts.append(doubt)
                 continue
-            last = table.columns[positions[-1]]
-            filled = (last != "").sum() - ((last == NOT_CALCULATED).sum() if table.cells.sheet else 0)
+            cells = table.columns[positions[-1]]
+            filled = (cells != "").sum() - ((cells == NOT_CALCULATED).sum() if table.cells.sheet else 0)
             if (known := (~np.isnan(column.stamps.wall)).sum()) and known >= min(filled / 2, filled - 20):
                 found.append(column)
     if doubts and not any(column.stamps.order == "" for column in found):
@@ -86,7 +91,8 @@ def find_times(table: Table, named: Sequence[str], form: str | None, among: Sequ
     cause = f"cannot read {cells[row][:60]!r} as a date and time{like}; set `time_column` or `time_format`"
     if table.cells.encoding[:3] not in ("", "utf") and not cells[row].isascii():
         cause += ", or `encoding`"
-    if cells[row] == NOT_CALCULATED:
+    if (formulas := cells == NOT_CALCULATED).any():
+        row = int(formulas.argmax())
         cause = f"the cell is a formula that was saved without its value; {CALCULATE}"
     raise NoTimes(str(table.error(row, position, cause)))
 
@@ -112,14 +118,13 @@ def _is_date(cell: str) -> bool:
 def side_by_side(table: Table) -> list[range]:
     """The columns of each table, where several stand side by side, each with its times first and the same names."""
     names = [re.sub(r"[\d.]+$", "", folded(name)) for name in table.header]
-    first = next((at for at in range(min(len(names), 10)) if _kind(table, at, None, False) in ("date", "stamp")), None)
-    starts = [0]
-    for at in range(len(names)) if first is not None else ():
-        if (
-            at > max(first, starts[-1])
-            and names[at] == names[first]
-            and _kind(table, at, None, False) in ("date", "stamp")
-        ):
+
+    def dated(at: int) -> bool:
+        return _kind(table, at, None, False) in ("date", "stamp")
+
+    starts, first = [0], next(filter(dated, range(min(len(names), 10))), len(names))
+    for at in range(first + 1, len(names)):
+        if names[at] == names[first] and dated(at):
             starts += [at] * any(map(table.has_numbers, range(max(first, starts[-1]) + 1, at)))
     return [range(start, end) for start, end in zip(starts, [*starts[1:], len(names)], strict=True)]
 
@@ -261,7 +266,7 @@ def _count(table: Table, date: tuple[int, ...], at: int, minute: str | None, for
         HOUR if hours and top <= 25 else {46: 1800, 48: 1800, 50: 1800, 92: 900, 96: 900, 100: 900}.get(top, np.nan)
     )
     seconds = number * length + (60 * table.numbers(minute, strict=False) if minute else 0)
-    stamps = replace(column.stamps, wall=column.stamps.wall // DAY * DAY + seconds, bare=False, closing=False)
+    stamps = replace(column.stamps, wall=column.stamps.wall // DAY * DAY + seconds, bare=False, clock=None)
     return replace(column, stamps=stamps, numbered=seconds)
 
 

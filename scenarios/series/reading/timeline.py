@@ -51,7 +51,7 @@ def timeline(column: TimeColumn, zone: str, at_end: bool, step: int) -> Timeline
     marked = bool(again.any() and np.isin(axis[again], axis[repeated]).all())
     second = again if marked else repeated
 
-    numbered = None if column.numbered is None else column.numbered[rows]
+    numbered = None if column.counted is None else column.counted[rows]
     best = None
     for local in () if fixed.all() else _readings(wall, length, zone, second, at_end, numbered):
         flaws = np.isnan(local).sum() + _breaks(local, length) if at_end else 0

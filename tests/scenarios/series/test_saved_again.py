@@ -16,7 +16,7 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from pytest import approx
-from series_files import resolver
+from series_files import damaged, resolver
 
 import parkwatt
 from parkwatt.scenarios import bundled
@@ -109,24 +109,6 @@ def test_a_series_reads_the_same_or_asks_for_a_key_that_then_settles_it(folder, 
             assert asked, error
             keys |= asked
     assert found == approx(values)
-
-
-SCRAPS = [
-    *(bytes([byte]) for byte in b"\0\n\r\t\"',;:.-+ 019#&*[]{}!%|e/"),
-    b"\xff",
-    b"\xe2\x88\x92",
-    b"9" * 30,
-    b"<<: ",
-]
-
-
-def damaged(data, chance):
-    data = bytearray(data)
-    for _ in range(chance.choice([1, 1, 2, 8])):
-        at, other = chance.randrange(len(data) + 1), chance.randrange(len(data) + 1)
-        new = chance.choice([b"", chance.choice(SCRAPS), chance.choice(SCRAPS), data[other : other + 20]])
-        data[at : at + chance.choice([0, 1, 1, 1, 5, 40, 10_000])] = new
-    return bytes(data)
 
 
 def damaged_inside(data, chance):

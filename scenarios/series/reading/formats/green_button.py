@@ -29,6 +29,7 @@ UNITS = {  # by ESPI's code: a name, and what a value is multiplied by to be in 
 DIRECTIONS = {"1": "delivered", "19": "received", "4": "net", "20": "total"}
 COMMODITIES = {"1": "electricity", "2": "electricity", "7": "gas", "9": "water", "10": "steam", "12": "heat"}
 NUMBER = re.compile(r"[-+]?\d{1,20}(?:\.\d{0,20})?", re.ASCII)
+START = re.compile(r"\s*(?:<\?xml|<!|<[\w:.-]+(?:\s[^>]*)?>[ \n]*<|<[\w:.-]+\s[^>]*xmlns)")
 MOST_ENTRIES = 200_000
 MOST_METER_READINGS = 2000
 
@@ -72,13 +73,13 @@ def read(data: bytes, request: Request) -> Cells:
             costs.append(Exact(float(cost) / 1e5) if NUMBER.fullmatch(cost) else "")
         channels += [name] * len(block.readings)
         owners += [str(owner)] * len(block.readings)
-    wall, length = np.array(starts), np.array(lengths)
+    wall, lasting = np.array(starts), np.array(lengths)
     wall[(wall < MONTH_STARTS[0] * DAY) | (wall >= MONTH_STARTS[-1] * DAY)] = np.nan
-    length[(length <= 0) | (length > 400 * DAY)] = np.nan
+    lasting[(lasting <= 0) | (lasting > 400 * DAY)] = np.nan
     if np.isnan(wall).all():
         raise ValueError("none of its readings has a `start` in seconds since 1970")
     labels = {"meter reading": owners} | ({"cost": costs} if any(costs) else {})
-    cells = by_channel(channels, values, units, labels, Spans(wall, length, utc=True), range(1, len(values) + 1))
+    cells = by_channel(channels, values, units, labels, Spans(wall, lasting, utc=True), range(1, len(values) + 1))
     cells.counted = "reading"
     return cells
 
@@ -176,6 +177,4 @@ def _names(described: list[dict[str, str]]) -> list[str]:
     return [" ".join(filter(None, words[key])) or "value" for key in keys]
 
 
-FORMAT = Format(
-    "Green Button", lambda head, text: re.match(r"\s*<[?!\w][^\n;\t]*?(?:>\s*(?:<|$)|\n)", text), read, MOST_XML_BYTES
-)
+FORMAT = Format("Green Button", lambda head, text: START.match(text), read, MOST_XML_BYTES)

@@ -82,7 +82,8 @@ def _split(node: dict[str, Any], path: Path = ()) -> tuple[Record, dict[Path, An
     """An object's plain fields, also those of objects within it; and what else it holds."""
     if len(path) > MOST_NESTING:
         raise ValueError(too_many(len(path), MOST_NESTING, "levels of nesting"))
-    fields, rest = {}, {}
+    fields: Record = {}
+    rest: dict[Path, Any] = {}
     for key, value in node.items():
         if isinstance(value, dict) and not (value and _is_time(next(iter(value)))):
             inner = _split(value, (*path, key))

@@ -85,7 +85,7 @@ def _sheets(data: bytes, kind: str) -> list[Sheet]:
     if not done.returncode:
         return [Sheet(*sheet) for sheet in pickle.loads(done.stdout)]
     said = done.stderr.decode(errors="replace").strip()
-    if done.returncode < 0 or re.search("memory allocation|MemoryError", said):
+    if done.returncode < 0 or re.search("memory allocation|MemoryError|limit exceeded", said):
         raise ValueError(
             f"opening it takes more than the limit of {MOST_SHEET_MEMORY:,} bytes or {MOST_SHEET_SECONDS} s; "
             "delete any stray cell far from the table, or save it as CSV"

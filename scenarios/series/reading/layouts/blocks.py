@@ -49,6 +49,12 @@ def numbered(table: Table, column: int, wall: Array) -> Array:
     return blocks[part] + above
 
 
+def name_above(table: Table, column: int, position: int, row: int) -> str:
+    """What the nearest header above a row has at `position`."""
+    tops = headers(table, column, np.arange(row))
+    return " ".join(table.columns[position][tops[-1]].split()) if len(tops) else table.header[position]
+
+
 def under_name(table: Table, column: int, position: int, name: str, wall: Array) -> Array | None:
     """The rows whose own header has `name` at `position`; None if all do."""
     tops = headers(table, column, np.flatnonzero(np.isnan(wall)))

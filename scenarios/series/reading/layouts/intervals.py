@@ -67,8 +67,8 @@ def _day(kind: str, labels: list[tuple[int, int, bool]]) -> Intervals | None:
     positions, times, again = map(np.array, zip(*labels, strict=True))
     if kind == "count":
         count = times.max() - times[0] + 1
-        length = next((length for length, counts in COUNTS.items() if count in counts), None)
-        if length is None or times[0] > 1:
+        length = next((length for length, counts in COUNTS.items() if count in counts), 0)
+        if not length or times[0] > 1:
             return None
         times = (times - times[0]) * length
     else:

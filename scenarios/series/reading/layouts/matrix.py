@@ -46,6 +46,11 @@ class Matrix:
             raise Unreadable(f"{table.name}: no row is labelled {name!r}; {suggestion(name, names)}")
         return chosen
 
+    def has_daily(self, name: str) -> bool:
+        """Whether a column beside the intervals has this name and holds numbers, such as each day's total."""
+        position = self.table.position(name) if self.table.find(name) else None
+        return bool(self.days.positions) and position in self.labels and self.table.has_numbers(position or 0)
+
     def row_names(self) -> list[str]:
         """In a table of one day, the label of each row."""
         if self.days.positions or not self.labels:
@@ -67,14 +72,15 @@ class Matrix:
         changing = np.flatnonzero(np.abs(lengths - DAY) == HOUR)
         # The long day's row may run on past the header.
         beyond = [at for at in range(slots.positions[-1] + 1, len(table.header)) if not table.header[at]][:12]
-        beyond = [at for at in beyond if not any(map(_has_value, np.delete(table.columns[at][rows], changing)[:400]))]
+        steady = np.delete(np.arange(len(rows)), changing)
+        some = rows[steady[:400]]  # a column that most days fill is a total
+        beyond = [at for at in beyond if 2 * sum(map(_has_value, table.columns[at][some])) <= len(some)]
         cells = np.column_stack([table.columns[at][rows] for at in (*slots.positions, *beyond)])
         wall = np.full(cells.shape, np.nan)
         wall[:, np.flatnonzero(usual)] = midnights[:, None] + starts[usual]
         again = np.zeros(cells.shape, bool)
         for day in changing:
             self._place(cells[day], wall[day], again[day], midnights[day], starts, zone, lengths[day] > DAY)
-        steady = np.delete(np.arange(len(rows)), changing)
         odd = self._odd(cells, steady, midnights, usual, zone)
         row, slot = np.nonzero(~np.isnan(wall))
         spans = Spans(
@@ -127,7 +133,7 @@ class Matrix:
     def _odd(self, cells: Array, days: Array, midnights: Array, usual: Array, zone: str) -> list[OddDay]:
         """Those of some days of 24 hours that the file gives 23 or 25."""
         hour, spare = HOUR // self.intervals.length, np.flatnonzero(~usual)
-        found = []
+        found: list[OddDay] = []
         for day in days:
             long = any(re.search("[1-9]", cell) for cell in cells[day, spare])
             absent = DAY // self.intervals.length - usual.sum() + (cells[day, np.flatnonzero(usual)] == "").sum()

@@ -1,0 +1,27 @@
+# Invented files in the shapes of real exports, and what each must give in hourly steps.
+- {series: {file: register-dip.csv, column: Zaehlerstand, unit: kWh, cumulative: true}, start: 2025-01-06 00:00, values: [12, 12, 12, 12, 12, 12, 12]}
+- {series: {file: register-dip.csv, column: Zaehlerstand, unit: kWh}, start: 2025-01-06 00:00, steps: 7, warns: [cumulative]}
+- {series: {file: register-daily.csv, column: reading, unit: kWh, cumulative: true}, start: 2025-01-13 00:00, values: [1, 1, 1]}
+- {series: {file: register-daily.csv, column: reading, unit: kWh}, start: 2025-01-13 00:00, steps: 3, warns: [cumulative]}
+- {series: {file: register-short.csv, column: Import kWh, unit: kWh}, start: 2025-01-06 00:00, steps: 4, warns: [cumulative]}
+- {series: {file: ends-unmarked.csv, column: Valeur, unit: W}, start: 2025-01-07 00:00, values: [49.5, 51.5, 53.5]}
+- {series: {file: hours-0100-2400.csv, column: GHI}, start: 2025-01-14 00:00, timezone: UTC, values: [101, 102, 103]}
+- {series: {file: typical-year.csv, column: GHI, typical: true}, start: 2025-01-31 22:00, timezone: UTC, values: [23, 24, 101, 102]}
+- {series: {file: no-year.csv, column: AC System Output (W), unit: W}, start: 2025-01-01 00:00, timezone: UTC, values: [0, 0.1, 0.2]}
+- {series: {file: weather.epw, column: Dry Bulb Temperature}, start: 2025-01-01 00:00, values: [1.5, 2.5, 3.5]}
+- {series: {file: matrix.csv, unit: kWh}, start: 2025-01-13 00:00, values: [3, 7, 11]}
+- {series: {file: matrix.csv, column: "00:00-00:30", unit: kWh}, start: 2025-01-13 00:00, steps: 3, refused: [column]}
+- {series: {file: long-autumn.csv, column: kW, where: {meter: B}}, start: 2025-10-26 00:00, values: [20, 21, 22, 23, 24, 25]}
+- {series: {file: long-two-steps.csv, column: kWh, unit: kWh, where: {type: gas}}, start: 2025-01-06 00:00, values: [40, 40, 40, 40]}
+- {series: {file: spring-zeros.csv, column: Wert, stamps: end}, start: 2025-03-30 00:00, values: [100, 110, 120, 130]}
+- {series: {file: no-header.csv, column: 3, stamps: end}, start: 2025-01-06 00:00, values: [12, 16]}
+- {series: {file: same-name.csv, column: 4, unit: kWh}, start: 2025-01-06 00:00, values: [4, 8]}
+- {series: {file: nem12.csv, column: E1}, start: 2025-01-13 00:00, timezone: UTC+10, values: [3, 7, 11]}
+- {series: {file: green-button.xml, unit: Wh}, start: 2025-01-06 00:00, timezone: UTC, values: [1, 2, 3]}
+- {series: {file: portal.json, column: value, unit: Wh}, start: 2025-01-06 00:00, values: [1, 2, 3]}
+- {series: {file: prices-across.txt, column: Zone A}, start: 2025-01-13 00:00, values: [40.5, 41.5, 42.5]}
+- {series: {file: day-total-rows.csv, column: kWh, unit: kWh}, start: 2025-01-06 00:00, values: [8, 8, 8]}
+- {series: {file: stacked-blocks.csv, column: Usage, unit: kWh, block: 2}, start: 2025-01-06 00:00, values: [11, 12, 13]}
+- {series: {file: van-tot.csv, column: Volume, unit: kWh}, start: 2025-01-13 00:00, values: [4, 8]}
+- {series: {file: startdatum.csv, column: Wert, unit: kWh}, start: 2025-01-13 00:00, values: [4, 8]}
+- {series: {file: dollars.csv, column: COST}, start: 2025-01-06 00:00, values: [0.1, 0.2, 0.3]}
