@@ -34,6 +34,7 @@ class Exchange:
     """Arrays here have a row for each shared market, in the order of `markets`. Hosts see only their own `rows`."""
 
     span: Span
+    copies = 1  # how many times it has each market of the case: once for each scenario
 
     def __init__(self, transport: Transport, introductions: Sequence[Introduction], names: Sequence[str]) -> None:
         self.transport = transport
@@ -117,12 +118,13 @@ class Exchange:
 
         def quote(host: int) -> Quote:
             rows = self.rows[host]
-            return Quote(prices[rows], recentre, smoothing and Smoothing(smoothing.volume[rows], smoothing.band))
+            return Quote(prices[rows], recentre, smoothing and smoothing.of(rows))
 
         return self.as_one(self.ask(quote))
 
     def as_one(self, bids: Sequence[Bid]) -> Bid:
         slopes = [bid.slope for bid in bids if bid.slope is not None]
+        by_step = [bid.slope_by_step for bid in bids if bid.slope_by_step is not None]
         return Bid(
             net=self.total(bid.net for bid in bids),
             taken=self.total(bid.taken for bid in bids),
@@ -131,6 +133,7 @@ class Exchange:
             onward=sum(bid.onward for bid in bids),
             accurate=all(bid.accurate for bid in bids),
             slope=self.total(slopes) if len(slopes) == len(bids) else None,
+            slope_by_step=self.total(by_step) if len(by_step) == len(bids) else None,
         )
 
     def probe(self, direction: Array) -> float:

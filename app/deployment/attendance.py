@@ -57,9 +57,10 @@ class Attendance:
         self.memory, self.totals, self.length = self.park.method.memory, own.disclose == "totals", 3600 * self.job.hours
         self.views = [(Totals if self.totals else Whole)(one, terms.positions) for one in self.actors.introductions]
         self.tried = self.park.step - 1  # the last step that was carried out, or given up
-        self._warned = 0
+        self._warned = len(self.session.recorder.tally.warnings) if self.park.step else 0
         self._foreseen: dict[bytes, bytes] = {}  # states by token
-        self._publish()
+        if terms.deadline and self.tried == self.now():  # it may have been killed before they went out
+            self._publish()
 
     def ends(self, step: int) -> float:
         return self.terms.start + (step + 1) * self.length

@@ -61,7 +61,7 @@ class Plant:
 
     def attend(self) -> None:
         while delivery := self.connection.receive(0):
-            if delivery.topic == UP and self._latest:
+            if delivery.topic == UP and self._latest and time.time() < self._latest[1]:
                 self.publish(*self._latest)
             elif delivery.topic not in (UP, DOWN):
                 try:
@@ -73,9 +73,9 @@ class Plant:
         """Those of a step on the wall clock are retained `until` it ends, for a controller that connects late."""
         if until is None:
             self.connection.send(self.outgoing, set_points)
-        elif (left := until - time.time()) > 0:
-            self._latest = set_points, until
-            self.connection.send(self.outgoing, set_points, retain=True, lasting=left)
+        else:
+            self._latest, left = (set_points, until), until - time.time()
+            self.connection.send(self.outgoing, set_points, retain=left > 0, lasting=left)
 
     def measured(self, park: Park, served: bool) -> Iterator[Measured]:
         """What the next step should start from; then ever less of it, for as long as the step cannot be decided."""

@@ -52,10 +52,9 @@ class Server:
         if self._reachable() < job.steps:
             session.start()
             step = session.park.step
+            self.warned = len(session.recorder.tally.warnings) if step else 0
             log.info("serving %s, with a deadline of %g s in each step", job.source.name, self.deadline)
             while (due := max(step, self._reachable())) < job.steps:
-                if due > step and session.recorder.tally.steps:
-                    log.warning("the clock has passed %d steps from %s on", due - step, job.edges[step].isoformat())
                 self._wait_for(due)
                 step = due
                 if self._reachable() <= due:  # else the clock has jumped
@@ -87,6 +86,9 @@ class Server:
                 raise
             log.warning("%s: step %d failed, so each site decides alone: %s", when, step + 1, one_line(error, 1000))
             return
+        except Exception:  # such as from replies that are well formed, and make no sense together
+            log.exception("%s: step %d failed, so each site decides alone", when, step + 1)
+            return self.actors.go_back()
         finally:
             broker.began = None
         present = [line.site for line in broker.lines if line.site not in broker.absent]

@@ -13,9 +13,10 @@ import msgspec
 import numpy as np
 
 from ...coordinator.decision import Branch, Decision
+from ...coordinator.posing import reformed
 from ...coordinator.prices.price_rule import PriceRule
 from ...protocols.errors import InputError, UnsolvedError
-from ...protocols.messages.window import Carry, Span, ValueCurve
+from ...protocols.messages.window import Carry, Hello, Span, ValueCurve
 from ...protocols.transports.inline import InlineTransport
 from ...protocols.transports.transport import ActorSpec
 from ...protocols.wire import Array, freeze, thaw
@@ -35,6 +36,8 @@ from ..engine.site_host import SiteOwner
 from .plant import as_json
 from .stand_in import SLIGHT, Follower, Plan
 from .terms import Terms
+
+LEEWAY = 3  # times all of a site's loads and limits: how far it may stray from its plan when it is alone
 
 Follow = Callable[[Span, ValueCurve | None], Decision | None]  # None: the deadline has passed
 
@@ -84,15 +87,17 @@ class Following(Prices):
         plan = self.memory.plan or Plan(0, np.zeros((len(job.markets), 1)), np.full((len(job.markets), 1), price))
         outer = {name: job.markets[name] for name in self.terms.shared if name not in self.terms.inner}
         specs = [ActorSpec("", partial(own.__getitem__, host)) for host in range(len(own))]
+        greetings = {host: [Hello(span)] for host in range(len(own))}
         if rows := list(outer.values()):
             margin = SLIGHT * np.maximum(np.abs(plan.prices[rows]).max(axis=1), price)
             park = Follower(outer, Plan(plan.start, -plan.flows[rows], plan.prices[rows]), margin)
-            specs.append(ActorSpec("the park", partial(park.host, job, span)))
+            most = LEEWAY * sum(hello.extent for hello in self.transport.exchange(greetings))
+            specs.append(ActorSpec("the park", partial(park.host, job, most)))
         transport.start(specs)
         method = Prices("newton", job)
         method.day_ahead, method.futures = None, self.futures
         method.meet(transport, span)
-        decision = method.decide(span, curve, level)
+        decision = method.decide(reformed(span, reach=method.exchange.form.reach), curve, level)
         if not decision.converged:
             raise UnsolvedError("the site's own markets did not clear")
         branches = [Branch(one.outcomes[: len(own)], one.prices) for one in decision.branches]

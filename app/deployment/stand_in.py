@@ -12,12 +12,11 @@ from ...agents.devices.grid import Grid
 from ...agents.devices.load import Load
 from ...agents.modelling.device import Device
 from ...agents.owner import Owner
-from ...coordinator.exchange import REACH
 from ...coordinator.prices.price_rule import shifted
 from ...protocols.messages.measurements import Measure
 from ...protocols.messages.quotes import Closed
 from ...protocols.messages.scenarios import Hold
-from ...protocols.messages.window import Carry, Hello, Introduction, Open, Outcome, Span
+from ...protocols.messages.window import Carry, Hello, Introduction, Open, Outcome
 from ...protocols.wire import Array, Message
 from ...results.record import summed
 from ...scenarios.case.job import Job
@@ -44,10 +43,10 @@ class Follower:
     plan: Plan
     margin: Array  # by market
 
-    def host(self, job: Job, span: Span, shared: bool = True) -> Owner:
-        """After the plan's end, its last step is held."""
+    def host(self, job: Job, most: float, shared: bool = True) -> Owner:
+        """It departs from the plan by at `most` this much. After the plan's end, its last step is held."""
         flows, prices = (shifted(part, 0, job.steps - self.plan.start) for part in (self.plan.flows, self.plan.prices))
-        most = span.form.reach / REACH if np.isfinite(span.form.reach) else max(float(np.abs(flows).max()), 1.0)
+        most = most + float(np.abs(flows).max()) or 1.0
         devices: dict[str, Device] = {}
         series: dict[str, Array] = {}
         for row, market in enumerate(self.markets):
@@ -98,7 +97,8 @@ class StandIn:
             case Open(span):
                 self.span, message = span, Open(replace(span, reserve=None))
                 if self.host is None:
-                    self.host = self.follower.host(self.job, span, shared=bool(len(self.hello.markets)))
+                    most = span.form.reach / 2 if np.isfinite(span.form.reach) else 0.0
+                    self.host = self.follower.host(self.job, most, shared=bool(len(self.hello.markets)))
         reply = self.host.handle(message) if self.host else None
         if isinstance(reply, Closed):
             return Closed(reply.answer, self._outcome(reply.outcome))

@@ -233,7 +233,9 @@ class BrokerTransport(Transport):
 
     def _silence(self, line: Line, how: str) -> str:
         connection = self.board.connection
-        cause = "" if connection.up else f"; cannot reach {connection.where}: {connection.trouble}"
+        cause = f"; what it sent was ignored: {line.flaw}" if line.flaw else ""
+        if not connection.up:
+            cause = f"; cannot reach {connection.where}: {connection.trouble}"
         return f"{called(line.site)} {how} within {self.timeout:g} s{cause}"
 
     def _muster(self) -> None:

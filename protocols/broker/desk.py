@@ -128,7 +128,7 @@ class Desk:
             if ask.round == last.round:  # the answer was lost, or had numbers that the coordinator would not read
                 last.parts = {host: saturated(payload) for host, payload in last.parts.items()}
                 self._send(last)
-            raise Malformed(f"its Ask of round {ask.round} is a duplicate or late; this is round {last.round}")
+            raise Malformed(f"its Ask of round {ask.round} is a duplicate or late")
         if not (ask.parts and all(0 <= host < len(self.hosts) for host in ask.parts) and ask.price > 0):
             raise Malformed("its Ask is for hosts that this site does not have, or has no price")
         return Request(ask, {host: self.hosts[host].screen_request(payload) for host, payload in ask.parts.items()})

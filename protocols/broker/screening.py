@@ -13,6 +13,7 @@ import msgspec
 import numpy as np
 
 from ..messages.alone import Alone
+from ..messages.commitment import PREMIUMS, Sound
 from ..messages.quotes import Blend, Closed, Closing
 from ..messages.sensitivities import Sensitivity, SlopePattern
 from ..messages.window import Introduction, Open, Outcome, Refusal, Span
@@ -33,7 +34,7 @@ class Malformed(Exception):
 
 def _plain_array(_: type, packed: Any) -> Array:
     code, shape, data = packed
-    if code not in _PLAIN or type(data) is not bytes or len(shape) > 3:
+    if code not in _PLAIN or type(data) is not bytes or len(shape) > 4:
         raise ValueError("not an array of numbers")
     array = np.ndarray(shape, _PLAIN[code], data)
     if array.nbytes != len(data) or (not data and max(shape) > MOST_BYTES):
@@ -201,6 +202,8 @@ def _learn_request(part: Message, sizes: Sizes) -> None:
         sizes["steps"], sizes["carry"] = part.span.steps, part.span.carry
     elif isinstance(part, Blend):
         sizes["answers"] = part.keep + 1
+    elif isinstance(part, Sound):
+        sizes["sounded"], sizes["rungs"] = sizes.get("shared", 0) * part.scenarios.size, len(PREMIUMS)
 
 
 def _check_span(span: Span, steps: int) -> None:
@@ -240,7 +243,7 @@ def _fields(kind: type[msgspec.Struct]) -> list[tuple[str, str, Form | None]]:
 
 
 def _check(value: Any, sizes: Sizes, where: str = "", form: Form | None = None) -> None:
-    """A size that is not known yet is set by the first array that has it, until the end of the message or item."""
+    """A size that is not known yet is set by the first array that has it, until the end of its struct."""
     kind: Any = type(value)
     if kind is float:
         if not (abs(value) <= HUGE or (where in ENDLESS and value == value)):
@@ -254,12 +257,13 @@ def _check(value: Any, sizes: Sizes, where: str = "", form: Form | None = None) 
         if len(value) > LONGEST_TEXT or value not in WORDS.get(where, (value,)):
             raise Malformed(f"{where} is too long, or is not one of its words")
     elif isinstance(value, msgspec.Struct):
+        sizes = dict(sizes) if where else sizes
         for name, inner, shape in _fields(kind):
             if (field := getattr(value, name)) is not None:
                 _check(field, sizes, inner, shape)
     elif kind in (list, tuple, dict):
         for item in value.values() if kind is dict else value:
-            _check(item, dict(sizes), where, form)
+            _check(item, sizes, where, form)
 
 
 def _check_form(array: Array, sizes: Sizes, where: str, form: Form) -> None:

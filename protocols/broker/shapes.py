@@ -2,13 +2,13 @@
 
 An array is given by the names of its sizes. With `<` it holds whole numbers, and a name after that is what they
 index. A conversation knows the host's `agents`, `devices`, `ports`, `stores` and `shared` markets; `rows`, which are
-those markets in every scenario; the window's `steps` and `carry`; and newton's `cells` and `slopes`. Any other name
-only has to agree within its message.
+those markets in every scenario; the window's `steps` and `carry`; and what a rule's earlier messages have set, such as
+newton's `cells`. Any other name only has to agree within its struct.
 """
 
 from ..messages.window import StoreReport
 
-BY_MARKET, BY_STORE = "rows steps", "stores carry"
+BY_MARKET, BY_STORE, SOUNDED = "rows steps", "stores carry", "sounded steps"
 
 SHAPES: dict[str, dict[str, str]] = {
     "Introduction": {
@@ -41,9 +41,14 @@ SHAPES: dict[str, dict[str, str]] = {
     "Alone": {"imports": "carry"},
     "BillItem": {"devices": "billed < devices", "quantity": "billed carry", "amount": "billed carry"},
     "Weigh": {"weights": "scenarios", "blend": "blended"},
+    "Sound": {"prices": SOUNDED, "unit": SOUNDED, "scenarios": "picked < scenarios", "weights": "picked"},
+    "Curves": {"room": f"sides rungs {SOUNDED}"},
+    "Choose": {"room": f"sides rungs {SOUNDED}"},
+    "Schedule": {"number": "fixed <", "side": "fixed < sides", "released": "released <"}
+    | {"markets": "traded < sounded", "move": "traded steps"},
     "Quote": {"prices": BY_MARKET},
     "Smoothing": {"volume": "rows"},
-    "Bid": {"net": BY_MARKET, "taken": BY_MARKET, "slope": "rows"},
+    "Bid": {"net": BY_MARKET, "taken": BY_MARKET, "slope": "rows", "slope_by_step": BY_MARKET},
     "Blend": {"prices": BY_MARKET, "weights": "blended", "offset": BY_MARKET},
     "Blended": {"products": "answers"},
     "Start": {"prices": BY_MARKET, "volume": "rows"},
@@ -66,6 +71,8 @@ REPLIES: dict[str, str | None] = {
     "Measure": "Introduction",
     "Open": None,
     "WorkAlone": "Alone",
+    "Sound": "Curves",
+    "Choose": "Schedules",
     "Probe": "Reach",
     "Range": "Range",
     "Settle": "Outcome",

@@ -57,7 +57,7 @@ class Line:
     answered_nonce: str = ""
     first_knock: float = 0.0  # with that nonce, by `time.time`
     next_knock: float = 0.0  # by `time.monotonic`
-    asked_again: bool = False
+    flaw: str = ""  # in the latest answer to what it owes
 
     @property
     def ready(self) -> bool:
@@ -117,7 +117,7 @@ class Switchboard:
         self._send(line, Knock(line.nonce, self.version))
 
     def _demand(self, line: Line, letter: Ask | End) -> None:
-        line.owed, line.asked_again, line.next_knock = letter, False, time.monotonic() + KNOCK_SECONDS
+        line.owed, line.flaw, line.next_knock = letter, "", time.monotonic() + KNOCK_SECONDS
         self._send(line, letter)
 
     def _send(self, line: Line, letter: Letter) -> None:
@@ -190,15 +190,15 @@ class Switchboard:
 
     def _answered(self, line: Line, answer: Answer) -> None:
         if not isinstance(owed := line.owed, Ask) or answer.round != owed.round:
-            raise Malformed(f"its Answer to round {answer.round} is a duplicate or late; this is round {line.round}")
+            raise Malformed(f"its Answer to round {answer.round} is a duplicate or late")
         try:
             if answer.parts.keys() != owed.parts.keys():
                 raise Malformed("it answers for other hosts than were asked")
             line.replies = {host: line.hosts[host].screen_reply(payload) for host, payload in answer.parts.items()}
-        except Malformed:
-            if not line.asked_again:
-                line.asked_again = True
+        except Malformed as cause:
+            if not line.flaw:
                 self.knock(line)
+            line.flaw = one_line(cause)
             raise
         for host, reply in line.replies.items():
             line.hosts[host].answered(reply)

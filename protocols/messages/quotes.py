@@ -11,10 +11,18 @@ class Smoothing(msgspec.Struct, array_like=True):
 
     The agent adds (power − centre)² / 2γ to its cost in each market, where γ = min(its range, volume) / band:
     moving by its whole range takes a price change of `band`.
+
+    With `adapt`, it also scales γ step by step: up where its power has lately moved more than its marginal cost, and
+    down where it has stood at a limit. That holds for the rest of the clearing.
     """
 
     volume: Array  # by market
     band: float
+    adapt: bool = False
+
+    def of(self, rows: Array) -> "Smoothing":
+        """For the markets of one host."""
+        return Smoothing(self.volume[rows], self.band, self.adapt)
 
 
 class Quote(Message):
@@ -33,6 +41,7 @@ class Bid(Message):
     onward: float  # Σ (power − centre) · (the centre's last move) / γ
     accurate: bool  # False if a solver stopped short of its tolerance
     slope: Array | None = None  # Σ γ by market, sent when the smoothing changes
+    slope_by_step: Array | None = None  # in its place, once γ has been adapted
 
 
 class Blend(Message):

@@ -140,4 +140,8 @@ class Network:
 def _stale(answer: bytes) -> bytes:
     """An old bid may move prices, but no step may end on it."""
     (bid,) = decode(answer)
-    return encode([msgspec.structs.replace(bid, accurate=False, slope=None)]) if isinstance(bid, Bid) else answer
+    return (
+        encode([msgspec.structs.replace(bid, accurate=False, slope=None, slope_by_step=None)])
+        if isinstance(bid, Bid)
+        else answer
+    )
