@@ -132,7 +132,7 @@ class Matrix:
 
     def _odd(self, cells: Array, days: Array, midnights: Array, usual: Array, zone: str) -> list[OddDay]:
         """Those of some days of 24 hours that the file gives 23 or 25."""
-        hour, spare = HOUR // self.intervals.length, np.flatnonzero(~usual)
+        hour, spare = HOUR // self.intervals.length, np.delete(np.arange(cells.shape[1]), np.flatnonzero(usual))
         found: list[OddDay] = []
         for day in days:
             long = any(re.search("[1-9]", cell) for cell in cells[day, spare])
