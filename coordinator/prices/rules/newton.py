@@ -15,6 +15,8 @@ from .admm import Admm
 
 LEAST_CENTRING, MOST_CENTRING = 0.01, 0.5  # σ: the next barrier over the present one
 CAUTION = 3.0  # σ for each unit of the last step that limits blocked
+# What is decided ahead meets a kink in every scenario, of which a step that goes far too far is blocked by only a few.
+AHEAD_CAUTION, AHEAD_CENTRING = 60.0, 0.05
 DAMPING = 1e-10
 SMALL = 1e-11  # of the price level: a barrier that falls fast below this only feeds rounding errors
 PRICE_ACCURACY = 10  # online, a store's flow, and so the cost, is this much more sensitive than the price
@@ -150,7 +152,8 @@ class Newton(PriceRule):
                 move, centring = length * move, min(max((1 - length) ** 2, 0.1), MOST_CENTRING)
             else:
                 blocked = sum(reply.blocked for reply in replies) / weight
-                centring = min(max(CAUTION * blocked, LEAST_CENTRING), MOST_CENTRING) * (1.8 if long else 1)
+                caution, least = (CAUTION, LEAST_CENTRING) if exchange.copies == 1 else (AHEAD_CAUTION, AHEAD_CENTRING)
+                centring = min(max(caution * blocked, least), MOST_CENTRING) * (1.8 if long else 1)
             prices = prices + clearing.of_markets(move)
 
     def _advance(self, clearing: Clearing, step: Advance, closing: Array | None = None) -> list[Sensitivity]:
@@ -185,5 +188,5 @@ def _volumes(exchange: Exchange) -> Array:
     hellos, count = exchange.introductions, len(exchange.names)
     markets, sizes = np.concatenate([one.port_market for one in hellos]), np.concatenate([one.sizes for one in hellos])
     own, open_ends = (np.bincount(markets, part, count)[exchange.markets] for part in (np.abs(sizes), sizes == 0))
-    whole = max(float(exchange.demand.sum()), exchange.power)
+    whole = max(float(exchange.demand.sum()) / exchange.copies, exchange.power)
     return np.where((own > 0) & (open_ends < 2), np.minimum(own, whole), whole)
