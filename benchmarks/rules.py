@@ -4,6 +4,7 @@
 """
 
 import json
+import math
 import os
 import subprocess
 import sys
@@ -13,6 +14,7 @@ from pathlib import Path
 import parkwatt
 from measure import REAL_WEEK, main, report
 from parkwatt.agents.compiler.fleet import Fleet
+from parkwatt.coordinator.prices import smoothed
 from parkwatt.scenarios.bundled import synthetic
 from parkwatt.scenarios.case.job import Job
 
@@ -51,6 +53,29 @@ def rolling():
     report("  median rounds", ours["rounds"]["median"])
     report("  seconds a step", step := ours["seconds"]["coordination"] / ours["steps"])
     return step
+
+
+def step():
+    for backend in ("inline", "ray"):
+        ours, central = (summary(REAL_WEEK, method=method, backend=backend) for method in ("newton", "central"))
+        seconds = ours["seconds"]["coordination"]
+        report(f"real-week online, newton, {backend}: milliseconds a step", 1e3 * seconds / ours["steps"])
+        report("  against central", seconds / central["seconds"]["coordination"], most=3)
+
+
+def first_order():
+    """A week's plan with and without adapting the smoothing, and the paper's two rules online."""
+    best, usual = summary(REAL_WEEK, method="central", horizon="all")["cost"], smoothed.FIRST_ADAPTING
+    for rule in ("admm", "fista"):
+        ours = summary(REAL_WEEK, method=rule, horizon="all")
+        smoothed.FIRST_ADAPTING = math.inf
+        plain = summary(REAL_WEEK, method=rule, horizon="all")
+        smoothed.FIRST_ADAPTING = usual
+        report(f"real-week's plan, {rule}: rounds", rounds := ours["rounds"]["total"])
+        report("  against one smoothing for all steps", rounds / plain["rounds"]["total"], most=1 / 3)
+        report("  cost against central, relative", abs(ours["cost"] / best - 1), most=1e-4)
+    fista, gradient = (summary(REAL_WEEK, method=rule)["rounds"]["median"] for rule in ("fista", "gradient"))
+    report("real-week online: median rounds of fista against gradient", fista / gradient, most=0.5)
 
 
 def table(sizes=(10, 101, 1001), steps=12):
@@ -114,4 +139,4 @@ def pypsa(steps=12):
 
 
 if __name__ == "__main__":
-    main(hundred, rolling, small_table, named=(table, horizons, pypsa))
+    main(hundred, rolling, step, first_order, small_table, named=(table, horizons, pypsa))
