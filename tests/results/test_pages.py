@@ -233,3 +233,43 @@ def test_a_browser_draws_every_plot_with_no_error_and_no_request(odd_names, tmp_
     assert f'data-drawn="{shown.count("<figure>")}"' in shown
     legends = {html.unescape(text) for text in re.findall(r'class="legendtext"[^>]*>([^<]*)</text>', shown)}
     assert set(NAMES if kind == "run" else NAMES[:2]) <= legends
+
+
+def test_a_page_leads_with_the_saving_and_then_gives_the_owners_the_bill_and_the_connection(tmp_path):
+    contract = {"buy_price": 0.1, "demand_charges": [{"price": 5}], "emission": 0.5}
+    supply = {"type": "grid", "market": "bus", **contract}
+    case = park(2, **{NAMES[0]: supply}, works=load([10, 30]), cells=store(10, 0, 10))
+    case |= {"currency": "EUR", "markets": {"bus": "power"}, "outside": {"bus": contract}}
+    page = run(case, out=tmp_path, method="central", horizon="all").report()
+    # The battery levels 10 and 30 kW to 20, and is paid the 50 that this saves.
+    expected = [
+        "Cost 104.00 EUR",
+        "Saving 50.00 EUR",
+        "Peak 20.00 kW 30.00 kW without the park",
+        "Emissions 0.02000 t",
+        "cells cells −50.00 0 0 −50.00 0 50.00",
+        f"{NAMES[0]} 2025-01 demand charge 20.00 kW 100.00",
+        "Import of power",
+        "rounds in all",
+    ]
+    places = [words(page).index(text) for text in expected]
+    assert places == sorted(places)
+    assert plots(page)["Import of power"]["without the park"][:2] == approx([10, 30])
+    assert plots(page)["Import of power"]["with the park"][:2] == approx([20, 20])
+
+
+def test_a_long_bill_is_added_up_and_a_point_at_the_connection_is_the_highest_of_its_steps(tmp_path, monkeypatch):
+    monkeypatch.setattr(reading, "POINTS", 5)
+    case = park(30, "24h", grid=grid(0, demand_charges=[{"price": 2, "period": "day"}]), load=load(list(range(1, 31))))
+    page = run(case, out=tmp_path, method="central", horizon="all").report()
+    assert f"grid demand charge 30.00 kW {2 * sum(range(31))}.00" in words(page)
+    assert plots(page)["Import of energy"]["with the park"][:5] == approx([7, 14, 21, 28, 30])
+
+
+def test_a_device_keeps_one_colour_and_shares_it_with_none_beside_it(tmp_path):
+    page = run("industrial-park", out=tmp_path, method="central", steps=12, horizon="all").report()
+    frames = json.loads(re.search(r'id="frames">(.*?)</script>', page.read_text("utf-8"))[1])
+    each = [{t["name"]: t["line"]["color"] for t in plot["traces"] if " · " in t["name"]} for (plot,) in frames]
+    assert all(len(set(colours.values())) == len(colours) for colours in each)
+    pairs = [pair for colours in each for pair in colours.items()]
+    assert len(pairs) > len(set(pairs)) == len(dict(pairs)) > 12
