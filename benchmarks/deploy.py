@@ -38,7 +38,7 @@ def saving():
 
         return call
 
-    with embedded_ray(), patch.multiple(Recorder, _save=timed(Recorder._save), _snapshot=timed(Recorder._snapshot)):
+    with embedded_ray(), patch.multiple(Recorder, _save=timed(Recorder._save), _savepoint=timed(Recorder._savepoint)):
         for storage in ("drift", "learnt"):
             spent = 0.0
             summary = parkwatt.run(CASE, storage=storage).summary

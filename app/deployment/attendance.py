@@ -121,13 +121,16 @@ class Attendance:
                 self.session.advance(measured)
             except Interrupted:
                 return
-            except ParkwattError as error:
+            except Exception as error:  # whatever a reading or a price has caused, the next step is tried
                 if type(error) is ParkwattError:  # the folder cannot be written
                     raise
+                self.actors.go_back()
                 if measured and self.plant:
                     self.plant.drop(error)
                     continue
                 self.tried = step
+                if self.desk.holding:  # the letter that began the step
+                    self.desk.next(0)
                 log.warning("%s: step %d has no set points: %s", when, step + 1, one_line(error, 1000))
                 return
             break

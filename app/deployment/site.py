@@ -12,7 +12,7 @@ from ...protocols.broker.desk import Desk, Passed, Request
 from ...protocols.broker.letters import End, Finished, Invite
 from ...protocols.broker.party import Party
 from ...protocols.broker.screening import Malformed, check_array
-from ...protocols.errors import InputError, ParkwattError
+from ...protocols.errors import InputError
 from ...scenarios.case.site_file import SiteFile
 from ...scenarios.series.clock import Time
 from .attendance import POLL_SECONDS, Attendance
@@ -71,9 +71,12 @@ class Site:
     def _go_on_serving(self) -> None:
         """A park that is served needs set points whether or not its coordinator can be reached."""
         if run := self.folder.latest():
-            terms = _terms(bytes(run.terms))
-            if terms.deadline and time.time() < terms.start + 3600 * _clock(terms).hours * terms.steps:
-                self._open(run.name, terms, SiteFile.load(self.file, self.name))
+            try:
+                terms = _terms(bytes(run.terms))
+                if terms.deadline and time.time() < terms.start + 3600 * _clock(terms).hours * terms.steps:
+                    self._open(run.name, terms, SiteFile.load(self.file, self.name))
+            except (InputError, Malformed) as error:  # it can still be invited to another
+                log.warning("cannot go on with the run in %s: %s", self.folder.path, error)
 
     def _watch_connection(self) -> None:
         connection = self.desk.connection
@@ -127,7 +130,7 @@ class Site:
                 secretive = file.disclose == "totals"
                 own = self._open(invite.run, terms, file)
             missed = self._missed(own, invite)
-        except ParkwattError as error:
+        except Exception as error:  # terms can be wrong in more ways than are foreseen
             if str(error) != self._declined:
                 log.warning("cannot take part in the coordinator's run: %s", one_line(error, 1000))
             self._declined, private = str(error), secretive and not isinstance(error, Mismatch)

@@ -4,6 +4,7 @@ import math
 import secrets
 import time
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
@@ -70,6 +71,7 @@ class BrokerTransport(Transport):
         self.newcomers = False  # a site has other devices than the park's roster
         self._remote: dict[int, tuple[Line, int]] = {}  # by actor: its line, and its number there
         self._near: list[int] = []
+        self._open = ExitStack()
         self._terms: dict[str, Terms] = {}
         self._stand_ins: dict[int, StandIn] = {}
         self._requests: Mapping[int, Sequence[Message]] = {}
@@ -90,7 +92,10 @@ class BrokerTransport(Transport):
             self.lines.append(line := Line(site, terms.conversations(), finished=self.memory.finished.get(site)))
             self._remote |= {actor: (line, host) for host, actor in enumerate(actors)}
         skew = RUN_SKEW if self.deadline is None else min(max((1 - GIVE_UP) * self.deadline, 0.05), RUN_SKEW)
+        self._open.enter_context(self.party.claimed())
         self.board = Switchboard(self.party, self.lines, self._invitation, skew)
+        self._open.callback(self.board.connection.close)
+        self._open.callback(self._say_farewell)
         if self.deadline is None:
             self._wait_for_all(InputError, "has not joined")
         if self._near:
@@ -128,8 +133,7 @@ class BrokerTransport(Transport):
         return super().exchange(requests)
 
     def carry(self, payloads: Mapping[int, bytes]) -> list[bytes]:
-        if self.deadline and self.began is not None and time.time() > self.began + GIVE_UP * self.deadline:
-            raise Overdue(f"it was not decided within the deadline of {self.deadline:g} s")
+        self._check_time()
         replies, asked = {}, dict[str, dict[int, bytes]]()
         for actor in payloads.keys() & self._remote.keys() - self._stand_ins.keys():
             (line, host), parts = self._remote[actor], self._requests[actor]
@@ -148,6 +152,7 @@ class BrokerTransport(Transport):
         finally:
             for line in lines:
                 line.owed = None
+        self._check_time()
         return [replies[actor] if actor in replies else self._heard(actor) for actor in payloads]
 
     def carried_out(self, decision: Decision, passed: bool) -> bytes:
@@ -177,21 +182,14 @@ class BrokerTransport(Transport):
             self.board.finish(line, self.memory.finished[line.site])
 
     def close(self) -> None:
-        try:
-            if lines := self.lines:
-                self.lines = []
-                try:
-                    self._say_farewell(lines)
-                finally:
-                    self.board.connection.close()
-        finally:
-            self.local.close()
+        with closing(self.local):
+            self._open.close()
 
-    def _say_farewell(self, lines: list[Line]) -> None:
+    def _say_farewell(self) -> None:
         """A park that is served may be served again, so until its last step its sites go on alone."""
         over = self.step == self.job.steps
         if self.deadline is None or over:
-            lines = [line for line in lines if line.joined or (over and self.deadline is None)]
+            lines = [line for line in self.lines if line.joined or (over and self.deadline is None)]
             for line in lines:
                 self.board.end(line)
             seconds = min(self.timeout, self.deadline or FAREWELL_SECONDS) if over else 1.0
@@ -296,6 +294,10 @@ class BrokerTransport(Transport):
             self.leave_out(line.site)
         if any(line.owed for line in lines):
             raise Lost
+
+    def _check_time(self) -> None:
+        if self.deadline and self.began is not None and time.time() > self.began + GIVE_UP * self.deadline:
+            raise Overdue(f"it was not decided within the deadline of {self.deadline:g} s")
 
     def _check_calls(self, lines: list[Line]) -> None:
         """A site that had to be invited again has been restarted, and knows nothing of the rounds so far."""

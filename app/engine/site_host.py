@@ -44,9 +44,9 @@ class SiteOwner(Owner):
 
     def __init__(self, job: Job, agents: Collection[str], shared: Collection[str]) -> None:
         holdings = job.holdings(agents, shared)
-        super().__init__(holdings, site_futures(job, holdings))
         self.job = copy(job)
         self.job.agents = {name: job.agents[name] for name in agents}
+        super().__init__(holdings, site_futures(self.job, holdings))
         self.alone = SiteAlone(self.job, self.fleet)
 
     def handle(self, message: Message) -> Message | None:

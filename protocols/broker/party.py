@@ -2,6 +2,9 @@
 
 import json
 import ssl
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,6 +25,7 @@ def topic(site: str, leaf: str) -> str:
 
 @dataclass(frozen=True)
 class Party:
+    folder: Path
     name: str  # as its certificate has it
     host: str
     port: int
@@ -50,7 +54,20 @@ class Party:
             raise InputError(f"{folder}: its key and certificates cannot be used: {error}") from None
         if holder != name:
             raise InputError(f"{folder}: is the folder of {called(str(holder))}, not of {called(name)}")
-        return cls(name, host, port, tls)
+        return cls(folder, name, host, port, tls)
+
+    @contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Two coordinators would take the sites from each other in turn. The lock needs no right to write."""
+        with (self.folder / CERTIFICATE).open("rb") as file:
+            if sys.platform != "win32":
+                import fcntl
+
+                try:
+                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                except BlockingIOError:
+                    raise InputError(f"{self.folder}: another run is using these keys, and so these sites") from None
+            yield
 
 
 def called(name: str) -> str:
