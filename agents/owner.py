@@ -26,7 +26,8 @@ class Owner(Host):
 
     def __init__(self, holdings: Holdings, futures: Futures | None = None) -> None:
         super().__init__(holdings)
-        self.futures, self.held = futures, list[Detail]()
+        self.futures = futures
+        self.held: list[Detail] | None = None  # of an earlier plan
         self.window: Alternatives | None = None  # None where it is one convex problem, with nothing decided ahead
 
     def handle(self, message: Message) -> Message | None:
@@ -55,7 +56,7 @@ class Owner(Host):
     def _window(self) -> Alternatives:
         if self.window:
             return self.window
-        plain = Alternatives([self.problem], (), ())
+        plain = Alternatives([self.problem], (), None)
         plain.posed()
         plain.x = self.latest.solution().x[None]
         return plain
@@ -68,7 +69,7 @@ class Owner(Host):
             series = (futures.series(scenario, span, seen) for scenario in range(len(futures.names)))
             problems = [self.fleet.formulate(span, self.state, message.curve, own) for own in series]
             self.window = Alternatives(problems, futures.names, self.held)
-        elif self.held or layout.integer.any() or (span.plan and layout.ahead.any()):
+        elif self.held is not None or layout.integer.any() or (span.plan and layout.ahead.any()):
             self.window = Alternatives([self.problem], (), self.held)
         if self.window:
             self.problem = self.window.posed()

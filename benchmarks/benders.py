@@ -1,6 +1,6 @@
 """Benders against one solve, against more scenarios, without each of its tactics, and beside mpi-sppy.
 
-python benchmarks/benders.py [speed scaling farmer] [tactics second_core]
+python benchmarks/benders.py [speed scaling farmer] [tactics district_tactics second_core]
 MPISPPY_PYTHON names an interpreter that has the `peers` extra, if this one does not.
 """
 
@@ -19,6 +19,7 @@ import parkwatt
 from measure import main, report, watched
 from parkwatt import two_stage
 from parkwatt.agents.stages import master
+from parkwatt.app.studies.risk.variants import district
 from parkwatt.coordinator.benders import search
 
 SCENARIOS = int(os.environ.get("SCENARIOS", 100))
@@ -119,22 +120,31 @@ def second_core():
 
 
 def tactics():
+    variants = {
+        "one cut for all scenarios": patch.object(master, "MOST_GROUPS", 1),
+        "a cut for each scenario": patch.multiple(master, MOST_GROUPS=SCENARIOS, ESTIMATES=SCENARIOS),
+    }
+    _without_each(committed_park(SCENARIOS), variants)
+
+
+def district_tactics():
+    _without_each(district("winter"), {})
+
+
+def _without_each(case, more):
     def without(**changes):
         return patch.object(search, "TACTICS", search.Tactics(**changes))
 
     variants = {
         "every tactic": without(),
-        "one cut for all scenarios": patch.object(master, "MOST_GROUPS", 1),
-        "a cut for each scenario": patch.multiple(master, MOST_GROUPS=SCENARIOS, ESTIMATES=SCENARIOS),
-        "no start from the mean": without(from_mean=False),
-        "no relaxed phase": without(relax_first=False),
         "no stabilisation": without(stride=1),
+        "no relaxed phase": without(relax_first=False),
+        "no start from the mean": without(from_mean=False),
     }
-    planned(2, backend="inline")  # compiles the devices
-    for name, variant in variants.items():
+    for name, variant in (variants | more).items():
         began = time.process_time()
         with variant:
-            rounds = planned(backend="inline")["rounds"]["total"]
+            rounds = parkwatt.run(case, method="benders", backend="inline").summary["rounds"]["total"]
         report(f"{name}: CPU seconds ({rounds} rounds)", time.process_time() - began)
 
 
@@ -168,4 +178,4 @@ def farmer():
 
 
 if __name__ == "__main__":
-    main(speed, scaling, farmer, named=(tactics, second_core))
+    main(speed, scaling, farmer, named=(tactics, district_tactics, second_core))

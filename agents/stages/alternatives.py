@@ -28,11 +28,11 @@ BLEND_BAND = 1e-5  # of a variable's size: a blend of answers is only as exact a
 class Alternatives:
     """With no `scenarios` there is one problem. Arrays over columns have a row for each."""
 
-    def __init__(self, problems: Sequence[Problem], scenarios: Sequence[str], held: Sequence[Detail]) -> None:
+    def __init__(self, problems: Sequence[Problem], scenarios: Sequence[str], held: Sequence[Detail] | None) -> None:
         self.problems, self.scenarios, self.count = problems, tuple(scenarios), len(problems)
         self.layout, self.span = layout, span = problems[0].layout, problems[0].span
         self.first = layout.ahead | ((layout.step == 0) & (not span.plan))
-        self.held, self.fixed = held_columns(layout, held), NOTHING
+        self.held, self.fixed = held_columns(layout, held or (), wanted=held is not None), NOTHING
         self.weights = np.ones(self.count)
         self.blended: Array | None = None  # values at which the first stage is held
         self.x: Array | None = None  # the latest answer that was settled

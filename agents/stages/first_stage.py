@@ -15,11 +15,11 @@ def ahead_of(layout: Layout, x: Array) -> list[Detail]:
     return [Detail(name, devices, x[columns]) for name, devices, columns in _decisions(layout)]
 
 
-def held_columns(layout: Layout, held: Sequence[Detail]) -> tuple[Array, Array]:
-    """The columns that `held` fixes, and their values."""
+def held_columns(layout: Layout, held: Sequence[Detail], wanted: bool = False) -> tuple[Array, Array]:
+    """The columns that `held` fixes, and their values. If a plan is `wanted`, even none is one that must fit."""
     given = {(one.name, int(device)): row for one in held for device, row in zip(one.devices, one.values, strict=True)}
     columns, values = [], []
-    for name, devices, own in _decisions(layout) if held else ():
+    for name, devices, own in _decisions(layout) if held or wanted else ():
         for device in devices:
             if (name, device) not in given:
                 raise InputError(f"--plan: the plan has no first-stage decisions for {layout.label(device)} as it is")
