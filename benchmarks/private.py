@@ -78,7 +78,8 @@ def compared(what, cases):
         print(
             f"  seed {seed}, {len(case['agents']) // 2} hubs: {100 * above:.3f}% above, gap {100 * ours['gap']:.2f}%, "
             f"{ours['rounds']['total']} rounds, {ours['cpu']:.1f} s; extensive {best['cpu']:.1f} s"
-            + f", stopped {100 * (best['objective'] / best['lower_bound'] - 1):.3f}% above its bound" * (not closed),
+            + f", stopped {100 * (best['objective'] / best['lower_bound'] - 1):.3f}% above its bound"
+            * (not closed),
             flush=True,
         )
     above, rounds, gaps, seconds, false, stopped = np.array(rows).T
