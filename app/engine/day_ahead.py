@@ -68,6 +68,8 @@ class DayAhead:
         for (agent, device, decision), row in self.decisions.items():
             host, position = places[agent, device]
             self.held[host].append(Detail(str(decision), np.array([position]), row[None]))
+        hosts = zip(self.held, introductions, strict=True)
+        self.binds = [bool(own) or hello.agents[0] not in self.job.held for own, hello in hosts]
 
     def over(self, span: Span, host: int = 0) -> list[Detail]:
         steps = slice(span.start, span.start + span.steps)

@@ -16,7 +16,7 @@ from .window import Detail
 class Hold(Message):
     """The first-stage decisions of an earlier plan, for the windows that are opened from now on."""
 
-    held: list[Detail]
+    held: list[Detail] | None  # None: a site has no part in the plan, as when it discloses only totals
 
 
 class Weigh(Message):

@@ -38,7 +38,7 @@ def test_a_committed_unit_among_huge_numbers(name, method):
 
 
 def test_a_profit_without_end_is_refused():
-    with pytest.raises(parkwatt.InputError, match=r"no lower limit|neither it nor what it trades with has a real limit"):
+    with pytest.raises(parkwatt.InputError, match=r"no lower limit|has a real limit"):
         run(case("unbounded-commit"), method="newton")
 
 

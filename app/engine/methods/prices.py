@@ -58,7 +58,7 @@ class Prices(Method):
             self.step, self.rounds, self.before = span.start, 0, copy(self.exchange.transport.traffic)
             self.iterates: list[dict[str, object]] = []
         if day_ahead := self.day_ahead:
-            self.trading.post(lambda host: Hold(day_ahead.over(span, host)))
+            self.trading.post(lambda host: Hold(day_ahead.over(span, host) if day_ahead.binds[host] else None))
         usual = self.trading.price
         try:
             self.trading.price = level or usual
