@@ -1,8 +1,8 @@
 """Prices out, quantities and their slopes back: the exchange behind `newton`.
 
-A host's *cells* are its markets step by step, then its *seams*: limits of its own that join one day of a long window
-to the next, such as a store's level at midnight. The coordinator prices a seam like a market with one trader, so that
-slopes never reach across days.
+A host's *cells* are its markets step by step, then its *seams*: limits of its own that join one piece of a long window
+to the next, such as a store's level after every sixth step. The coordinator prices a seam like a market with one
+trader, so that slopes never reach from piece to piece.
 """
 
 import msgspec

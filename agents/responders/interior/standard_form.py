@@ -11,7 +11,7 @@ from .cones import Cones
 from .kernels import Kernel
 
 CONE_SHARE = 0.03  # of the agent's power: what one cone stands for, such as the losses of a line
-DAY = 24  # steps between seams
+SHORT, LONG = 6, 24  # steps between seams
 FIXED = 1e-11  # a range below this share of a variable's size is rounding
 
 
@@ -26,11 +26,7 @@ class Arrangement:
         self.layout = layout = problem.layout
         own, pairs, steps = problem.program.matrix, problem.pairs.matrix, layout.steps
         own_rows, count = entry_rows(own), own.shape[0]
-        day = (np.minimum(layout.step, steps - 1) // DAY)[own.indices]
-        first, last = np.full(count, steps), np.zeros(count, int)
-        np.minimum.at(first, own_rows, day)
-        np.maximum.at(last, own_rows, day)
-        seam = (first < last) | layout.seam
+        seam = _seams(layout, own) | layout.seam
         self.cones = Cones(layout.cone_sizes)
         self.conic = slice(0, len(self.cones.cone))
         self.inner, self.shape = self.conic.stop + int(count - seam.sum()), (len(layout.markets), steps)
@@ -61,6 +57,20 @@ class Arrangement:
         return (
             np.bincount(self.cell, power, self.shape[0] * self.shape[1]).reshape(self.shape).astype(float, copy=False)
         )
+
+
+def _seams(layout: Layout, matrix: sp.csr_array) -> Array:
+    """The rows that join one piece of the window to the next.
+
+    Slopes grow with the square of a piece, but each seam has slopes of its own. So pieces are short only where that
+    takes at most a seam a market: not for a thousand stores on one bus.
+    """
+    step, rows = np.minimum(layout.step, layout.steps - 1)[matrix.indices], entry_rows(matrix)
+    first, last = np.full(matrix.shape[0], layout.steps), np.zeros(matrix.shape[0], int)
+    np.minimum.at(first, rows, step)
+    np.maximum.at(last, rows, step)
+    short, cuts = first // SHORT < last // SHORT, (layout.steps - 1) // SHORT
+    return short if cuts > 1 and short.sum() <= cuts * len(layout.markets) else first // LONG < last // LONG
 
 
 class StandardForm:

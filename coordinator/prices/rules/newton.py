@@ -14,9 +14,11 @@ from ..price_rule import Iterate, PriceRule
 from .admm import Admm
 
 LEAST_CENTRING, MOST_CENTRING = 0.01, 0.5  # σ: the next barrier over the present one
+WARM_CENTRING, COLD_CENTRING = 0.04, 0.3  # in the first step
 CAUTION = 3.0  # σ for each unit of the last step that limits blocked
 # What is decided ahead meets a kink in every scenario, of which a step that goes far too far is blocked by only a few.
 AHEAD_CAUTION, AHEAD_CENTRING = 60.0, 0.05
+STRAGGLING = 0.025  # σ is a half if this share of the last step would have reached the first limit in the park
 DAMPING = 1e-10
 SMALL = 1e-11  # of the price level: a barrier that falls fast below this only feeds rounding errors
 PRICE_ACCURACY = 10  # online, a store's flow, and so the cost, is this much more sensitive than the price
@@ -110,7 +112,7 @@ class Newton(PriceRule):
         replies = exchange.ask(lambda host: Start(prices[rows[host]], volume[rows[host]], level, warm))
         if self.clearing is None or not self.clearing.fits(exchange, replies):
             self.clearing = Clearing(exchange, replies)
-        clearing, centring, closing = self.clearing, 0.04 if warm else 0.3, False
+        clearing, centring, closing = self.clearing, WARM_CENTRING if warm else COLD_CENTRING, False
         long = exchange.span.steps > 1  # then stores tie the steps together, and haste costs more
         iterate, _ = self._iterate(prices, replies)
         yield iterate
@@ -154,6 +156,8 @@ class Newton(PriceRule):
                 blocked = sum(reply.blocked for reply in replies) / weight
                 caution, least = (CAUTION, LEAST_CENTRING) if exchange.copies == 1 else (AHEAD_CAUTION, AHEAD_CENTRING)
                 centring = min(max(caution * blocked, least), MOST_CENTRING) * (1.8 if long else 1)
+                # Among a thousand hubs, one that lags blocks next to nothing. The barrier must wait for it too.
+                centring = max(centring, STRAGGLING / (STRAGGLING + min(reply.longest for reply in replies)))
             prices = prices + clearing.of_markets(move)
 
     def _advance(self, clearing: Clearing, step: Advance, closing: Array | None = None) -> list[Sensitivity]:
