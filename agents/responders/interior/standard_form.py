@@ -108,6 +108,12 @@ class StandardForm:
         self.free = span > FIXED * typical
         self.size = np.where(self.free, np.minimum(span, typical), typical)
         self.weight = power * self.size / typical
+        if layout.integer.any():  # being on, or starting, stands for no more power than the device has
+            flows, own = np.zeros(len(layout.names)), self.weight[: layout.size]
+            np.maximum.at(flows, layout.device, own * (layout.scale == 0) * self.free[: layout.size])
+            flows[flows == 0] = flows[flows > 0].min(initial=np.inf)  # it is held off
+            switched = np.isin(layout.device, layout.device[layout.integer])
+            own[switched] = np.minimum(own, flows[layout.device])[switched]
         if len(unequal):  # a slack stands for no more power than what moves it
             moving = (self.weight * self.free)[program.matrix.indices] * (program.matrix.data != 0)
             heaviest = np.zeros(len(program.low))
