@@ -114,7 +114,7 @@ class Site:
             own.decided(letter)
             desk.put_back(letter)
             own.step(letter.step)
-        elif isinstance(letter, Request) and not own.greeted(letter):
+        elif isinstance(letter, Request) and not own.answering.greeted(letter):
             own.check_step(letter.ask.step)
             own.memory.price = letter.ask.price
             desk.put_back(letter)

@@ -9,7 +9,7 @@ from pydantic_core import to_jsonable_python
 from ...agents.modelling.fields import Strict
 from ...protocols.broker.screening import Conversation
 from ...scenarios.case.job import Job
-from ..engine.site_host import Invitation
+from ..engine.invitation import Invitation
 
 # A site takes no other keys from the coordinator, since some would have it read a file.
 OUTLINE = {"unit", "currency", "time", "markets", "odds", "carbon_price"}

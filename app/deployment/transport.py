@@ -1,20 +1,18 @@
 """The transport of a run with a broker: sites are reached through it, and the other agents as in any run."""
 
 import math
-import secrets
 import time
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-import msgspec
-import numpy as np
 from msgspec.structs import replace
 
 from ...coordinator.decision import Decision
 from ...protocols.broker.connection import log, one_line
-from ...protocols.broker.letters import Ask, Carried, Finished, Invite
+from ...protocols.broker.letters import Invite
 from ...protocols.broker.party import COORDINATOR, Party, called
 from ...protocols.broker.switchboard import Line, Switchboard
 from ...protocols.errors import InputError, ParkwattError
@@ -23,10 +21,9 @@ from ...protocols.messages.quotes import Closed
 from ...protocols.messages.window import Introduction, Open, Outcome, Refusal
 from ...protocols.transports.transport import ActorSpec, AgentLostError, Lost, Place, Transport, serve
 from ...protocols.wire import Array, Message, encode, freeze, thaw
-from ...results.record import summed
 from ...scenarios.case.job import Job
-from .disclosure import bare_introduction
-from .stand_in import FIRM, SLIGHT, Known, Plan, StandIn
+from .ledger import Ledger
+from .stand_in import Known, StandIn
 from .terms import Terms
 
 RUN_SKEW = 60.0  # seconds by which clocks may differ where no step waits for them
@@ -38,15 +35,6 @@ PATIENCE, DOUBT, LEAST_PATIENCE, GIVE_UP = 0.6, 0.1, 0.15, 0.95
 
 class Overdue(ParkwattError):
     """A step's deadline has passed, and the sites are about to decide alone."""
-
-
-class Memory(msgspec.Struct):
-    """What a resumed run must know of its sites."""
-
-    run: str = msgspec.field(default_factory=lambda: secrets.token_hex(8))
-    known: dict[int, Known] = {}  # by actor
-    finished: dict[str, Finished] = {}  # by site
-    prices: Array | None = None  # the last, by market
 
 
 class BrokerTransport(Transport):
@@ -64,7 +52,7 @@ class BrokerTransport(Transport):
         self.deadline: float | None = None
         self.began: float | None = None  # the step whose deadline is running, by `time.time`
         self.step = self.window = 0  # the step after the last on disk, and the one that rounds are about
-        self.price, self.memory = 1.0, Memory()
+        self.price, self.ledger = 1.0, Ledger()
         self.lines: list[Line] = []
         self.blamed: str | None = None  # the site that refused in the latest round
         self.deciding = False  # a step is under way, so the park's roster must stay as it is
@@ -76,12 +64,13 @@ class BrokerTransport(Transport):
         self._stand_ins: dict[int, StandIn] = {}
         self._requests: Mapping[int, Sequence[Message]] = {}
         self._nets: dict[bytes, Array | None] = {}  # by token
+        self._waited = defaultdict[str, float](float)  # seconds of this step, for one site alone
         self._calls: dict[str, str] = {}  # in which each site that is present was last met
 
-    def recall(self, step: int, memory: bytes) -> None:
-        if step and not memory:
+    def recall(self, step: int, saved: bytes) -> None:
+        if step and not saved:
             raise self.job.option_error("broker", "this run began without a broker, and its sites keep no state of it")
-        self.step, self.window, self.memory = step, step, thaw(memory, Memory) if memory else Memory()
+        self.step, self.window, self.ledger = step, step, thaw(saved, Ledger) if saved else Ledger()
 
     def start(self, specs: Sequence[ActorSpec]) -> None:
         self.specs, self._near = specs, [actor for actor, spec in enumerate(specs) if spec.terms is None]
@@ -89,7 +78,7 @@ class BrokerTransport(Transport):
             actors = [actor for actor, spec in enumerate(specs) if spec.terms and spec.site == site]
             invitations = [specs[actor].terms for actor in actors]
             self._terms[site] = terms = Terms.of(self.job, invitations[0].method, invitations, self.deadline)
-            self.lines.append(line := Line(site, terms.conversations(), finished=self.memory.finished.get(site)))
+            self.lines.append(line := Line(site, terms.conversations(), finished=self.ledger.finished.get(site)))
             self._remote |= {actor: (line, host) for host, actor in enumerate(actors)}
         skew = RUN_SKEW if self.deadline is None else min(max((1 - GIVE_UP) * self.deadline, 0.05), RUN_SKEW)
         self._open.enter_context(self.party.claimed())
@@ -119,6 +108,7 @@ class BrokerTransport(Transport):
 
     def admit(self) -> bool:
         """Between steps: count in whoever is there now. Returns whether the actors must then meet again."""
+        self._waited.clear()
         before, self.absent = self.absent, [line.site for line in self.lines if not line.ready]
         return before != self.absent or any(line.call != self._calls[line.site] for line in self._present())
 
@@ -157,29 +147,21 @@ class BrokerTransport(Transport):
 
     def carried_out(self, decision: Decision, passed: bool) -> bytes:
         """Returns what to `recall` if the run is resumed from here."""
-        memory, first, step = self.memory, decision.branches[0], self.window
         for line in self._present():
-            actors, own = self._actors(line), self._terms[line.site].positions
-            branches = [
-                Carried([one.outcomes[actor].state for actor in actors], one.prices[own], one.scenario, one.probability)
-                for one in decision.branches
-            ]
-            memory.finished[line.site] = Finished("", step, branches, passed)
-            for actor in actors if not self.job.span(step).plan else ():
-                known, outcome = memory.known[actor], replace(first.outcomes[actor], details=[], choices=None, bill=[])
-                now = summed(known.hello.port_market, outcome.power, len(self.job.markets))[known.hello.markets]
-                later = self._nets.get(outcome.state)
-                flows = now if later is None else np.c_[now, later[: len(now), 1:]]
-                known.outcome, known.plan = outcome, Plan(step, flows, first.prices[known.hello.markets])
-        memory.prices = first.prices[:, -1]
+            actors, markets = self._actors(line), self._terms[line.site].positions
+            self.ledger.note_part(line.site, actors, markets, self.window, decision, passed)
+            for actor in actors if self.job.options.horizon != "all" else ():
+                net = self._nets.get(decision.branches[0].outcomes[actor].state)
+                self.ledger.note_plan(actor, self.window, decision, net)
+        self.ledger.prices = decision.branches[0].prices[:, -1]
         self._nets.clear()
-        return freeze(memory)
+        return freeze(self.ledger)
 
     def recorded(self, step: int) -> None:
         """`step` is the next."""
         self.step = step
         for line in self._present():
-            self.board.finish(line, self.memory.finished[line.site])
+            self.board.finish(line, self.ledger.finished[line.site])
 
     def close(self) -> None:
         with closing(self.local):
@@ -204,9 +186,9 @@ class BrokerTransport(Transport):
         return [actor for actor, (own, _) in self._remote.items() if own is line]
 
     def _invitation(self, line: Line) -> Invite:
-        terms, prices = self._terms[line.site], self.memory.prices
+        terms, prices = self._terms[line.site], self.ledger.prices
         own = None if prices is None else prices[terms.positions]
-        return Invite(line.call, self.memory.run, terms.model_dump_json().encode(), self.step, line.finished, own)
+        return Invite(line.call, self.ledger.run, terms.model_dump_json().encode(), self.step, line.finished, own)
 
     def _all_told(self) -> bool:
         return self.board.connection.refused or all(line.ready or line.refusal for line in self.lines)
@@ -242,25 +224,8 @@ class BrokerTransport(Transport):
         places |= {actor: line.place for actor, (line, _) in self._remote.items()}
         self.places = [places.get(actor, Place("", 0)) for actor in range(len(self.specs))]
         self._calls = {line.site: line.call for line in self._present()}
-        away = [actor for actor, (line, _) in self._remote.items() if line.site in self.absent]
-        agents = {agent for actor in away for agent in self.specs[actor].terms.agents}
-        deserted = [{*traders} <= agents for traders in self.job.traders.values()]
-        prices = np.full(len(deserted), self.price) if self.memory.prices is None else self.memory.prices
-        margin = np.where(deserted, SLIGHT, FIRM) * np.maximum(np.abs(prices), self.price)
-        self._stand_ins = {}
-        for actor in away:
-            known = self.memory.known.setdefault(actor, Known(self._stranger(actor)))
-            self._stand_ins[actor] = StandIn(self.job, self._remote[actor][0].site, known, prices, margin)
-
-    def _stranger(self, actor: int) -> Introduction:
-        own = self.specs[actor].terms
-        ports = [
-            (agent, self.job.markets[market])
-            for agent, markets in enumerate(own.agents.values())
-            for market in dict.fromkeys(markets)
-            if market in own.shared
-        ]
-        return bare_introduction(list(own.agents), *np.array(ports, int).reshape(-1, 2).T.copy())
+        away = {actor: spec.terms for actor, spec in enumerate(self.specs) if spec.terms and spec.site in self.absent}
+        self._stand_ins = self.ledger.stand_ins(self.job, away, self.price)
 
     def _carry_near(self, payloads: Mapping[int, bytes]) -> dict[int, bytes]:
         own = {index: payloads[actor] for index, actor in enumerate(self._near) if actor in payloads}
@@ -273,19 +238,31 @@ class BrokerTransport(Transport):
         }
 
     def _collect(self, lines: list[Line]) -> None:
+        """Wait for the answers. With a deadline, a site is left out once the others have waited too long for it."""
         sent = time.monotonic()
         began = sent if self.began is None else sent + self.began - time.time()
+        last: dict[str, float] = {}  # the site that is the only one still to answer, and since when
 
-        def left(line: Line) -> float:
+        def limit(line: Line) -> float:
             if self.deadline is None:
-                return sent + self.timeout - time.monotonic()
+                return sent + self.timeout
             cutoff = max(began + PATIENCE * self.deadline, sent + LEAST_PATIENCE * self.deadline)
-            return min(cutoff, line.doubted + DOUBT * self.deadline) - time.monotonic()
+            allowance = PATIENCE * self.deadline - self._waited[line.site]
+            return min(cutoff, line.doubted + DOUBT * self.deadline, last.get(line.site, math.inf) + allowance)
 
         def hopeless(line: Line) -> bool:
-            return isinstance(line.owed, Ask) and (not line.joined or line.owed.call != line.call or left(line) < 0)
+            owed = line.owed
+            return bool(owed and (not line.joined or owed.call != line.call or time.monotonic() > limit(line)))
 
-        self.board.attend(lambda: not any(line.owed for line in lines) or any(map(hopeless, lines)), math.inf)
+        def over() -> bool:
+            if len(owing := [line for line in lines if line.owed]) == 1:
+                last.setdefault(owing[0].site, time.monotonic())
+            return not owing or any(map(hopeless, owing))
+
+        self.board.attend(over, math.inf)
+        for site, since in last.items():
+            self._waited[site] += time.monotonic() - since
+            last[site] = time.monotonic()
         self._check_calls([line for line in lines if line.owed])
         for line in filter(hopeless, lines):
             if self.deadline is None:
@@ -322,17 +299,10 @@ class BrokerTransport(Transport):
 
     def _introduced(self, actor: int, line: Line, hello: Introduction) -> None:
         """The park's roster can change only between the steps of a park that is served."""
-        known = self.memory.known.get(actor)
-        if known and _layout(known.hello) == _layout(hello):
-            return
-        if known and (self.deadline is None or self.deciding):
-            self.blamed = line.site
-            raise InputError(
-                f"{called(line.site)}: its devices, or what it discloses, have changed since the run began"
-            )
-        self.memory.known[actor], self.newcomers = Known(hello), self.newcomers or bool(known)
-
-
-def _layout(hello: Introduction) -> list[list[Any]]:
-    arrays = hello.device_agent, hello.port_device, hello.port_market, hello.store_device, hello.stores.market
-    return [hello.devices, *(array.tolist() for array in arrays)]
+        if self.ledger.differs(actor, hello):
+            if self.deadline is None or self.deciding:
+                self.blamed, cause = line.site, "its devices, or what it discloses, have changed since the run began"
+                raise InputError(f"{called(line.site)}: {cause}")
+            del self.ledger.known[actor]
+            self.newcomers = True
+        self.ledger.known.setdefault(actor, Known(hello))

@@ -8,7 +8,8 @@ from ...agents.owner import Owner
 from ...protocols.transports.transport import ActorSpec
 from ...scenarios.case.job import Job
 from ...scenarios.uncertainty.dealing import Dealer
-from .site_host import Invitation, SiteHost
+from .invitation import Invitation
+from .site_host import SiteHost
 
 MOST_ALONE = 32  # an actor costs over 100 MB, and most of a second to start
 

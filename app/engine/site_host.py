@@ -1,11 +1,9 @@
 """The actor for agents whose devices are in their site's own file."""
 
 import os
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection
 from copy import copy
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -18,25 +16,13 @@ from ...protocols.wire import Array, Message, freeze, thaw
 from ...scenarios.case.fingerprint import fingerprint, first_fingerprint
 from ...scenarios.case.job import Job
 from ...scenarios.uncertainty.dealing import site_futures
+from .invitation import Invitation
 from .plugins import load_plugin
 from .site_alone import SiteAlone, described
 
 # `parkwatt site` sets these for its actors, so that the site alone says which of its files are read.
 SITE_FILE = "PARKWATT_SITE_FILE"
 SITE_PLUGINS = "PARKWATT_SITE_PLUGINS"
-
-
-@dataclass(frozen=True)
-class Invitation:
-    """All that the coordinator tells a site."""
-
-    site: str
-    outline: Mapping[str, Any]  # the case's unit, time and markets; and `odds`, by scenario, if it has any
-    agents: Mapping[str, Sequence[str]]  # each with its markets
-    shared: Collection[str]
-    steps: int
-    method: str
-    serves: Collection[str]  # as in `Device.needs`
 
 
 class SiteOwner(Owner):

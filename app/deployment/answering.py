@@ -1,0 +1,122 @@
+"""A site's answers to the coordinator's rounds: what it lets its hosts be told, and what it lets them say."""
+
+import numpy as np
+from msgspec.structs import replace
+
+from ...protocols.broker.connection import log, one_line
+from ...protocols.broker.desk import Desk, Request
+from ...protocols.broker.screening import Malformed
+from ...protocols.errors import InfeasibleError, InputError, ParkwattError
+from ...protocols.messages.alone import Alone
+from ...protocols.messages.measurements import Measure
+from ...protocols.messages.quotes import Closed
+from ...protocols.messages.scenarios import Hold
+from ...protocols.messages.stages import SolveWithin
+from ...protocols.messages.window import Carry, Hello, Introduction, Open, Outcome, Refusal, Span, ValueCurve
+from ...protocols.transports.transport import refusal
+from ...protocols.wire import Array, Message, decode
+from ..engine.explanation import explained
+from .disclosure import Totals, Whole
+from .site_folder import Offer, SiteFolder
+from .site_park import SiteSession
+from .stand_in import Plan
+
+
+class Answering:
+    def __init__(self, session: SiteSession, desk: Desk, folder: SiteFolder, totals: bool) -> None:
+        self.session, self.actors, self.desk, self.folder, self.totals = session, session.actors, desk, folder, totals
+        view = Totals if totals else Whole
+        self.views = [view(hello, session.terms.positions) for hello in self.actors.introductions]
+        self._foreseen: dict[bytes, bytes] = {}  # states by token
+
+    def greeted(self, request: Request) -> bool:
+        """Answer a request that only asks who is here. A new meeting must find hosts that know only their state."""
+        if not all(len(parts) == 1 and isinstance(parts[0], Hello) for parts in request.parts.values()):
+            return False
+        hellos = self.actors.introductions
+        self.desk.answer(request, {host: self.views[host].introduction(hellos[host]) for host in request.parts})
+        self.actors.go_back()
+        return True
+
+    def answer(self, request: Request, span: Span, curve: ValueCurve | None) -> None:
+        """`span` and `curve` are the site's own for the step. Raises `Malformed`."""
+        spans = [part.span for parts in request.parts.values() for part in parts if hasattr(part, "span")]
+        if request.ask.step != span.start or any(
+            replace(one, form=span.form, reserve=span.reserve) != span for one in spans
+        ):
+            raise Malformed(f"its Ask is not for the window at step {span.start + 1}")
+        ends = np.cumsum([0, *(len(hello.store_device) for hello in self.actors.introductions)])
+        replies = {}
+        for host, parts in request.parts.items():
+            stores = slice(ends[host], ends[host + 1])
+            own = ValueCurve(curve.high[stores], curve.low[stores]) if curve and stores.stop > stores.start else None
+            replies[host] = self._reply(host, parts, span, own)
+        traffic = self.actors.transport.traffic
+        traffic.bytes += self.desk.answer(request, replies) + sum(map(len, request.ask.parts.values()))
+        traffic.rounds, traffic.messages = traffic.rounds + 1, traffic.messages + 2 * len(replies)
+
+    def forget_offers(self) -> None:
+        self.folder.forget_offers()
+        self._foreseen.clear()
+
+    def _reply(self, host: int, parts: list[Message], span: Span, curve: ValueCurve | None) -> Message | None:
+        actor, view, reply = self.session.park.method.transport.actors[host], self.views[host], None
+        try:
+            for part in parts:
+                message = self._vetted(part, span, curve)
+                reply = actor.handle(message) if message else None
+        except ParkwattError as error:
+            if self.totals or not isinstance(error, InfeasibleError):
+                log.warning("%s", one_line(explained(self.session.job, span.start, error)))
+            return view.refusal(refusal(error))
+        except Exception:  # a fault in a user's device, or messages in an order that makes no sense
+            log.exception("could not answer the coordinator's %s", type(parts[-1]).__name__)
+            return Refusal("it failed to answer; the site's own log says why")
+        prices = getattr(parts[-1], "prices", None)
+        if isinstance(reply, Closed):
+            self.desk.hosts[host].answered(decode(reply.answer)[0])
+            return Closed(reply.answer, self._offer(host, reply.outcome, span, prices))
+        if isinstance(reply, Outcome):
+            return self._offer(host, reply, span, prices)
+        if isinstance(reply, Alone):
+            return view.alone(reply)
+        return view.introduction(reply) if isinstance(reply, Introduction) else reply
+
+    def _vetted(self, message: Message, span: Span, curve: ValueCurve | None) -> Message | None:
+        """The coordinator may not set a site's state or readings; with `totals`, nor the worth of its stores."""
+        match message:
+            case Open():
+                return Open(self._with_reserve(message.span, span), curve if self.totals else message.curve)
+            case Hold() if self.totals and message.held:
+                raise InputError("the coordinator cannot hold its devices to a plan")
+            case Carry():
+                return Carry(self._foreseen[message.state]) if message.state in self._foreseen else None
+            case Measure():
+                if message.series or message.levels or message.devices:
+                    raise InputError("it takes readings only from its own plant")
+                return Measure(span, {}, [])
+            case SolveWithin():
+                raise InputError("it answers only to prices")
+        return message
+
+    def _with_reserve(self, posed: Span, own: Span) -> Span:
+        """In the site's own numbers for markets. With `totals`, only the site knows of its own demand charges."""
+        if reserve := posed.reserve:
+            numbers = {position: number for number, position in enumerate(self.session.terms.positions)}
+            worths = tuple((numbers[market], worth) for market, worth in reserve.worths if market in numbers)
+            reserve = replace(reserve, worths=worths)
+        return replace(posed, reserve=(self.totals and own.reserve) or reserve)
+
+    def _offer(self, host: int, outcome: Outcome, span: Span, prices: Array | None) -> Outcome:
+        """The outcome as it may be shown, with tokens for its states."""
+        net, rows = self.desk.hosts[host].net, len(self.actors.introductions[host].markets)
+        plan = None if net is None or prices is None or span.plan else Plan(span.start, net[:rows], prices[:rows])
+        token = self.folder.keep(Offer(span.start, host, replace(outcome, scenarios=[]), plan), self.session.live)
+        if outcome.foreseen:
+            self._foreseen[token[::-1]] = outcome.foreseen
+        return replace(
+            self.views[host].outcome(outcome),
+            state=token,
+            foreseen=token[::-1] if outcome.foreseen else None,
+            scenarios=[self._offer(host, replace(one, ahead=outcome.ahead), span, None) for one in outcome.scenarios],
+        )
