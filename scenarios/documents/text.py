@@ -93,8 +93,9 @@ def table_encoding(data: bytes, names: Sequence[str]) -> str:
     if not wanted:
         return CODE_PAGES[0]
 
-    def known(encoding: str) -> int:
-        head = folded(data[: HEAD // 10].decode(encoding, "replace"))
+    def known(encoding: str, size: int = HEAD // 10) -> int:
+        head = folded(data[:size].decode(encoding, "replace"))
         return sum(name in head for name in wanted)
 
-    return max(CODE_PAGES, key=known)
+    at_once = next((encoding for encoding in CODE_PAGES if known(encoding, 2000) == len(wanted)), None)
+    return at_once or max(CODE_PAGES, key=known)

@@ -19,7 +19,7 @@ from .reading.dated import Dated, Placing
 from .reading.ends import IF_ENDS
 from .reading.labels import follows_register, label
 from .reading.layouts import blocks
-from .reading.layouts.matrix import Matrix, as_matrix
+from .reading.layouts.matrix import Matrix, as_matrix, refuse_part_of_a_day
 from .reading.selection import Selection, matching, only_series, refuse_mixed_meters
 from .reading.spellings import as_directives
 from .reading.stamps import ANY_YEAR, DAY, YEARS
@@ -145,6 +145,7 @@ class SeriesFiles:
         else:
             position = table.position(name)
         accounts = self._times(series, table, next(panel for panel in panels if position in panel), position)
+        refuse_part_of_a_day(table, position, accounts[0])
         chosen = Selection(table, position, accounts, matching(table, series.where), series.where)
         if stated.sparse:
             chosen.keep(table.columns[position] != "")

@@ -18,7 +18,7 @@ class Finding(NamedTuple):
 
 
 def shown_ends(column: TimeColumn, zone: str) -> Finding:
-    """`zone` is the case's, in which a file in UTC may have been cut to whole days."""
+    """`zone` is the case's, in which a file with offsets may have been cut to whole days."""
     stamps = column.stamps
     known = ~np.isnan(stamps.wall)
     wall = stamps.wall[known]
@@ -32,8 +32,10 @@ def shown_ends(column: TimeColumn, zone: str) -> Finding:
     if len(apart) and (step := 60 * round(np.median(apart) / 60)) and step <= HOUR:
         edges = np.array([wall.min(), wall.max()])
         clocks = [edges]
-        if column.zone == "UTC" or not np.nan_to_num(stamps.offset[known], nan=1).any():
-            clocks.append(edges + [pd.Timestamp(at, unit="s", tz=zone).utcoffset().total_seconds() for at in edges])
+        instants = wall - np.nan_to_num(stamps.offset[known], nan=0 if column.zone == "UTC" else np.nan)
+        if not np.isnan(instants).any():
+            local = (pd.Timestamp(at, unit="s", tz=zone).tz_localize(None) for at in (instants.min(), instants.max()))
+            clocks.append(np.array([time.timestamp() for time in local]))
         # The last midnight may be written as 23:59, or with the date of the day that it ends.
         late = len(wall) > 2 and wall[-1] % DAY == 0 and wall[-1] + DAY - wall[-2] == step
         spans = [tuple((clock / 60).round() * 60 % DAY) for clock in clocks]

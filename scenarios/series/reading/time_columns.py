@@ -131,7 +131,7 @@ def side_by_side(table: Table) -> list[range]:
 
 def _variety(table: Table, positions: tuple[int, ...]) -> int:
     rows = set(zip(*(table.columns[at][:2000] for at in positions), strict=True))
-    return sum(bool(re.search(r"\d", row[-1])) for row in rows)
+    return sum(map(bool, map(re.compile(r"\d").search, (row[-1] for row in rows))))
 
 
 def _recipes(
@@ -221,9 +221,18 @@ def _has_clock(found: re.Match[str]) -> bool:
     return bool(found.groupdict().get("hour"))
 
 
+def _whole(cells: Array) -> Array:
+    """Without the .0 that a program may put after a whole number."""
+    return (
+        np.array([re.sub(r"[.,]0+$", "", cell) for cell in cells], object)
+        if re.search("[.,]", "".join(cells[:50]))
+        else cells
+    )
+
+
 def _dates(table: Table, date: tuple[int, ...], alone: bool) -> Array:
     if len(date) > 1:
-        *year, month, day = (table.columns[at] for at in date)
+        *year, month, day = (_whole(table.columns[at]) for at in date)
         return (year[0] if year else str(ANY_YEAR)) + "-" + month + "-" + day
     cells = table.columns[date[0]]
     if alone:

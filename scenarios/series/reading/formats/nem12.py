@@ -18,7 +18,7 @@ from .channels import by_channel
 from .delimited import read_text, split
 
 START = re.compile(
-    r'[\s,]*(?:"?100"?[,;\t] ?"?NEM1[23]|(?:"?200"?[,;\t][^\n]*\n)+"?300"?[,;\t]"?\d{8}\W)', re.IGNORECASE
+    r'(?:sep=.)?[\s,]*(?:"?100"?[,;\t] ?"?NEM1[23]|(?:"?200"?[,;\t][^\n]*\n)+"?300"?[,;\t]"?\d{8}\W)', re.IGNORECASE
 )
 NUMBER = re.compile(r"[-+]?(?:\d{1,20}\.?\d{0,20}|\.\d{1,20})(?:[eE][-+]?\d\d?)?", re.ASCII)
 QUALITY = re.compile(r"[AEFNSV]\d{0,2}", re.IGNORECASE)

@@ -15,8 +15,8 @@ def headers(table: Table, column: int, among: Array | None = None) -> Array:
     """The rows, of all or `among` some, that repeat the header's name for a column."""
     rows = np.arange(len(table)) if among is None else among
     codes, cells = pd.factorize(table.columns[column][rows])
-    name = table.header[column]
-    return rows[np.array([bool(name) and " ".join(cell.split()) == name for cell in cells], bool)[codes]]
+    name = folded(table.header[column])
+    return rows[np.array([bool(name) and len(cell) < 200 and folded(cell) == name for cell in cells], bool)[codes]]
 
 
 def named_below(table: Table, name: str) -> int | None:
@@ -37,7 +37,7 @@ def numbered(table: Table, column: int, wall: Array) -> Array:
     untimed = np.isnan(wall)
     tops = headers(table, column, np.flatnonzero(untimed))
     name = re.escape(table.header[column])
-    above = len(re.findall(rf'(?m)^[ "]*{name}[ "]*[,;\t|]', table.cells.above)) if name else 0
+    above = len(re.findall(rf'(?mi)^[ "]*{name}[ "]*[,;\t|]', table.cells.above)) if name else 0
     if not len(tops):
         return np.full(len(table), 1 + above)
     part = np.searchsorted(tops, np.arange(len(table)), side="right")

@@ -11,7 +11,7 @@ from ..shapes import LONGEST, plain
 from ..stamps import DAY, HOUR
 
 CLOCK = r"(?P<hour>\d\d?)(?:(?:[:.h]|(?<=\d\d)(?=\d\d))(?P<minute>\d\d)(?::\d\d)?)?(?: ?(?P<half>[ap])\.?m\.?)?"
-UNTIL = r"h? ?(?:-|to|bis|a|à|~) ?\d\d?(?:[:.h]?\d\d(?::\d\d)?)?(?: ?[ap]\.?m\.?)?"
+UNTIL = r"h? ?(?:-|to|bis|a|à|~|[ _](?=\d\d?:)) ?\d\d?(?:[:.h]?\d\d(?::\d\d)?)?(?: ?[ap]\.?m\.?)?"
 MARK = r"(?: ?\(?(?P<mark>a|b|x|\*|dst)\)?(?![a-z]))?"
 LABEL = re.compile(
     rf"(?P<before>\D*)(?:(?P<whole>\d\d?)q(?P<quarter>[1-4])|(?P<count>\d{{1,3}})(?! ?[ap]\.?m)"
@@ -51,6 +51,11 @@ def intervals(labels: Sequence[str]) -> Intervals | None:
                 own = alike.setdefault((kind, found["before"].strip(), found["after"].strip()), [])
                 own.append((position, number, found["mark"] not in (None, "a")))
     return next(filter(None, (_day(key[0], own) for key, own in alike.items() if len(own) >= 23)), None)
+
+
+def is_clock(label: str) -> bool:
+    found = len(label) <= LONGEST and LABEL.fullmatch(plain(label).strip().lower())
+    return bool(found and found["minute"] and ":" in label)
 
 
 def _read(found: re.Match[str]) -> tuple[str, int]:

@@ -16,7 +16,7 @@ from ..spellings import match_stamp
 from ..stamps import DAY, HOUR, as_index, localized
 from ..table import Table
 from ..time_columns import NoTimes, TimeColumn, find_times, title_date
-from .intervals import Intervals, intervals
+from .intervals import Intervals, intervals, is_clock
 
 IBERIAN = re.compile(r"\W*OM(IE|EL)\b")  # the market's files are dated day first, and count Spain's hours
 
@@ -147,6 +147,17 @@ class Matrix:
 
 def _has_value(cell: str) -> bool:
     return bool(re.search(r"\d", cell))
+
+
+def refuse_part_of_a_day(table: Table, position: int, days: TimeColumn) -> None:
+    """A column of a matrix that could not be unfolded must not pass for daily values."""
+    if (
+        is_clock(table.header[position])
+        and sum(map(is_clock, table.header[:2000])) >= 12
+        and not np.nansum(days.stamps.wall % DAY)
+    ):
+        cause = "is only a part of each day; such a table is read if its columns cover the whole day, in order"
+        raise table.error(None, position, cause)
 
 
 def as_matrix(table: Table, named: Sequence[str], form: str | None) -> Matrix | None:
