@@ -11,6 +11,7 @@ from ..compiler.problem import Problem
 from ..diagnosis import check, why_infeasible
 from ..solvers.osqp import WarmQp
 from ..solvers.program import Affine, Program, Scaled, Solution
+from .ease import Ease
 from .responder import Responder
 
 
@@ -44,15 +45,14 @@ class Bidder(Responder):
         self.shape = len(layout.markets), layout.steps
         self.own = slice(layout.size, None)
         self.extended = _with_powers(program, problem.pairs)
-        self.stale = True
+        self.stale, self.ease = True, Ease(self.power.shape)
 
     def answer(self, message: Quote) -> Bid:
         if message.recentre:
             self.centre, self.last_move = self.power, self.power - self.centre
-        slope = None
-        if message.smoothing is not None or self.stale:
+        if changed := message.smoothing is not None or self.stale:
             self.smoothing = message.smoothing or self.smoothing
-            slope = self.smooth()
+            self.smooth()
         self.linear[self.own] = ((message.prices[self.market] - self.centre * self.stiffness) * self.weight).ravel()
         self.found = found = self.qp.solve(self.linear)
         if found.status in ("infeasible", "unbounded"):
@@ -61,10 +61,17 @@ class Bidder(Responder):
         self.power = power = found.x[self.own].reshape(self.centre.shape) * self.unit
         moved = power - self.centre
         pull = moved * self.stiffness
+        if self.shape[1] > 1:
+            self.ease.see(power, message.prices[self.market] + pull)
         net, taken = self._by_market(power), self._by_market(np.maximum(power, 0))
         largest = float(np.abs(pull * self.free).max(initial=0))
         shift, onward = float(np.vdot(pull, moved)), float(np.vdot(pull, self.last_move))
-        return Bid(net, taken, largest, shift, onward, found.status == "optimal", slope)
+        bid = Bid(net, taken, largest, shift, onward, found.status == "optimal")
+        if changed and self.ease.adapted:
+            bid.slope_by_step = self._by_market(self.give)
+        elif changed:
+            bid.slope = self._by_market(self.give)[:, 0]
+        return bid
 
     def solution(self) -> Solution:
         assert self.problem is not None
@@ -78,7 +85,7 @@ class Bidder(Responder):
             return power
         return np.bincount(self.cells, power.ravel(), self.shape[0] * self.shape[1]).reshape(self.shape)
 
-    def smooth(self) -> Array:
+    def smooth(self) -> None:
         """Scale each agent by its own size so that its smoothing has a curvature near 1, and load the result."""
         assert self.problem is not None and self.smoothing is not None
         problem, layout, band = self.problem, self.problem.layout, self.smoothing.band
@@ -93,18 +100,20 @@ class Bidder(Responder):
         pair_money = self.money[layout.pair_agent]
         self.free = free[:, None]
         self.unit = reach[:, None]
-        self.stiffness, self.give = (free * band / reach)[:, None], (free * reach / band)[:, None]
+        if self.smoothing.adapt:
+            self.ease.adapt(self.unit, band)
+        gamma = self.unit / band * self.ease.factor
+        self.stiffness, self.give = self.free / gamma, self.free * gamma
         self.weight = (free * reach / pair_money)[:, None]
         money, program = self.money[layout.agent], problem.program
         self.extended.quadratic[: layout.size] = program.quadratic / money
         self.extended.linear[: layout.size] = program.linear / money
-        self.extended.quadratic[self.own] = (self.stiffness[:, 0] / pair_money).repeat(layout.steps)
+        self.extended.quadratic[self.own] = (self.stiffness / pair_money[:, None]).ravel()
         scale = np.concatenate([problem.scale(size[layout.agent]), reach.repeat(layout.steps)])
         self.scaled = Scaled(self.extended, scale, money=1.0)
         self.linear = self.scaled.program.linear.copy()
         self.qp.load(self.scaled.program)
         self.stale = False
-        return np.bincount(self.market, free * reach / band, self.shape[0])
 
 
 def _with_powers(program: Program, pairs: Affine) -> Program:

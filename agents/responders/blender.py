@@ -16,14 +16,10 @@ class Blender(Bidder):
         self.moves: list[Array] = []  # from the centre to each answer
 
     def answer(self, message: Blend) -> Blended:  # type: ignore[override]
-        if message.smoothing is not None:
-            self.smoothing, self.stale = message.smoothing, True
-        slope = self.smooth() if self.stale else None
         if len(message.weights):
             self.centre = np.tensordot(message.weights, self.answers[-len(message.weights) :], 1)
             self.centre -= message.offset[self.market] * self.give
-        bid = super().answer(Quote(message.prices))
-        bid.slope = slope
+        bid = super().answer(Quote(message.prices, smoothing=message.smoothing))
         kept = len(self.answers) - message.keep
         self.answers = [*self.answers[kept:], self.power]
         self.moves = [*self.moves[kept:], self.power - self.centre]

@@ -14,7 +14,7 @@ import numpy as np
 from ...protocols.messages.quotes import Bid, Smoothing
 from ...protocols.wire import Array
 from .price_rule import Iterate
-from .smoothed import NARROWEST, WIDEST, Smoothed
+from .smoothed import NARROWEST, WIDEST, Smoothed, by_cell
 
 FIRST_BAND = 0.025  # of the price level
 CLEARED = 0.1  # recentre when the imbalance is this share of the distance from the centres
@@ -33,13 +33,13 @@ class Ascent(Smoothed):
 
     def rounds(self, prices: Array) -> Iterator[Iterate]:
         volume, level = self.sizes()
-        band, recentre = Band(level), True
+        band, recentre, adapting = Band(level), True, self.adapting()
         smoothing: Smoothing | None = Smoothing(volume, band.width)
         self.restart(prices)
         while True:
             bid = self.exchange.quote(prices, recentre, smoothing)
             if smoothing is not None:
-                step = 1 / np.maximum(np.asarray(bid.slope), 1e-3 * volume / band.width)[:, None]
+                step = 1 / np.maximum(by_cell(bid), 1e-3 * volume[:, None] / band.width)
             iterate = self.judge(prices, bid, step * bid.net, band.width)
             yield iterate
 
@@ -48,9 +48,9 @@ class Ascent(Smoothed):
             cleared &= iterate.error > 0.3 * self.target
             (band.recentred if cleared else band.waited)(bid)
             smoothing = None
-            if band.width != width:
+            if (adapt := adapting.due()) or band.width != width:
                 volume = self.grown(volume)
-                smoothing = Smoothing(volume, band.width)
+                smoothing = Smoothing(volume, band.width, adapt)
             recentre = bool(cleared) or smoothing is not None
             prices = self.next_prices(prices, step, bid.net)
             if recentre:

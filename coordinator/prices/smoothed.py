@@ -11,6 +11,27 @@ NARROWEST, WIDEST = 1e-4, 1e6  # the band, as a share of the price level
 PRICE_ACCURACY = 30  # a store's flow, and so the cost, is this much more sensitive than the price
 UNSEEN = 1e-9  # of the band: a pull below this is lost in the tolerance of the agents' solver
 OUTGROWN = 10  # a market that trades this many times its volume is sized again
+FIRST_ADAPTING, SLOWING = 15, 1.1  # rounds before agents first adapt their smoothing, and how that wait grows
+
+
+class Adapting:
+    """When agents adapt their smoothing: ever more rarely, so that the rule has ever longer with a fixed one."""
+
+    def __init__(self, wait: float) -> None:
+        self.wait, self.rounds = wait, 0
+
+    def due(self) -> bool:
+        """Count a round."""
+        self.rounds += 1
+        if self.rounds < self.wait:
+            return False
+        self.wait, self.rounds = SLOWING * self.wait, 0
+        return True
+
+
+def by_cell(bid: Bid) -> Array:
+    """Σγ, with a row a market, and one column or one a step."""
+    return np.asarray(bid.slope)[:, None] if bid.slope_by_step is None else bid.slope_by_step
 
 
 class Smoothed(PriceRule):
@@ -32,6 +53,9 @@ class Smoothed(PriceRule):
         """Each market's volume and the price level, for a new window."""
         self.level = max(self.latest_level, 0.7 * self.level)
         return self._volume(), self.level
+
+    def adapting(self) -> Adapting:
+        return Adapting(FIRST_ADAPTING if self.exchange.span.steps > 1 else np.inf)
 
     def grown(self, volume: Array) -> Array:
         """The same array, unless a market has outgrown it."""

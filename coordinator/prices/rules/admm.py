@@ -8,7 +8,7 @@ import numpy as np
 from ....protocols.messages.quotes import Bid, Blend, Blended, Smoothing
 from ....protocols.wire import Array
 from ..price_rule import Iterate
-from ..smoothed import NARROWEST, UNSEEN, WIDEST, Smoothed
+from ..smoothed import NARROWEST, UNSEEN, WIDEST, Smoothed, by_cell
 
 FIRST_BAND = 0.3  # of the price level
 MEMORY = 25  # rounds that a blend draws on
@@ -28,30 +28,29 @@ class Admm(Smoothed):
         volume, level = self.sizes()
         penalty, memory = Penalty(level), Anderson()
         smoothing: Smoothing | None = Smoothing(volume, penalty.band)
-        weights, offset, balanced = np.zeros(0), np.zeros_like(prices), False
+        weights, offset, adapting = np.zeros(0), np.zeros_like(prices), self.adapting()
         while True:
             bid, products = self._ask(Blend(prices, weights, offset, len(memory.steps), smoothing))
             if smoothing is not None:
-                slope = np.asarray(bid.slope)[:, None]
+                slope = by_cell(bid)
                 movable, slope = slope > 0, np.where(slope > 0, slope, volume[:, None] / penalty.band)
-            step, band, before = bid.net / slope, penalty.band, volume
+            step, band = bid.net / slope, penalty.band
             yield self.judge(prices, bid, step, band)
 
             if memory.add(prices, step, products):
                 moving = bid.shift - float(np.vdot(step * movable, bid.net))
                 penalty.see(float(np.vdot(step, bid.net)), max(moving, (UNSEEN * band) ** 2 * float(slope.sum())))
             smoothing = None
-            if penalty.band != band:
+            if (adapt := adapting.due()) or penalty.band != band:
                 volume = self.grown(volume)
-                smoothing = Smoothing(volume, penalty.band)
-            # A new penalty is a new map; and the agents' products are the residuals' only if the centres balance.
-            weights, prices, offset = memory.blend(plain=smoothing is not None or not balanced)
-            offset, balanced = offset * (before / volume)[:, None] * penalty.band / band, volume is before
+                smoothing = Smoothing(volume, penalty.band, adapt)
+            # A new penalty is a new map; and the agents' products are the residuals' only once the centres balance.
+            weights, prices, offset = memory.blend(plain=smoothing is not None or not len(weights))
 
     def _ask(self, blend: Blend) -> tuple[Bid, Array]:
         def share(host: int) -> Blend:
             rows, smoothing = self.exchange.rows[host], blend.smoothing
-            own = smoothing and Smoothing(smoothing.volume[rows], smoothing.band)
+            own = smoothing and smoothing.of(rows)
             return Blend(blend.prices[rows], blend.weights, blend.offset[rows], blend.keep, own)
 
         replies: list[Blended] = self.exchange.ask(share)
