@@ -18,7 +18,7 @@ SIDES = np.array([[1.0], [-1.0]])
 # What a slack or a multiplier keeps at least in one step, and at most if the step would have taken it below zero.
 LEAST_KEPT, MOST_KEPT = 0.05, 0.1
 MOST_BOOST = 30.0  # gained in one step
-BOOST_KEPT = 0.9  # of its logarithm, from one step to the next
+BOOST_KEPT = 0.85  # of its logarithm, from one step to the next
 CENTRAL = 0.1  # of its aim: the least that s·z may be, so that no bound is forgotten
 RECALLED = 0.8  # of a multiplier, in a warm start: so one that nothing calls for fades
 TRUSTED = 0.6  # of its own size: how far a point of a cone may turn or shrink in one step

@@ -15,7 +15,7 @@ from .admm import Admm
 
 LEAST_CENTRING, MOST_CENTRING = 0.01, 0.5  # σ: the next barrier over the present one
 WARM_CENTRING, COLD_CENTRING = 0.04, 0.3  # in the first step
-CAUTION = 3.0  # σ for each unit of the last step that limits blocked
+CAUTION = 1.0  # σ for each unit of the last step that limits blocked
 # What is decided ahead meets a kink in every scenario, of which a step that goes far too far is blocked by only a few.
 AHEAD_CAUTION, AHEAD_CENTRING = 60.0, 0.05
 STRAGGLING = 0.025  # σ is a half if this share of the last step would have reached the first limit in the park
