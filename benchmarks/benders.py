@@ -128,6 +128,7 @@ def tactics():
 
 
 def district_tactics():
+    """Long: with no relaxed phase it takes minutes."""
     _without_each(district("winter"), {})
 
 
@@ -137,7 +138,6 @@ def _without_each(case, more):
 
     variants = {
         "every tactic": without(),
-        "no stabilisation": without(stride=1),
         "no relaxed phase": without(relax_first=False),
         "no start from the mean": without(from_mean=False),
     }

@@ -22,7 +22,6 @@ class Tactics:
 
     from_mean: bool = True  # the first trial is the mean scenario's optimum
     relax_first: bool = True  # gather cuts with integers relaxed, where the master is cheap
-    stride: float = 0.5  # a trial goes this far from the best point so far toward the master's optimum
 
 
 TACTICS = Tactics()
@@ -101,20 +100,17 @@ class Search:
 
     def _descend(self, point: Array, held: Array | None, gap: float) -> bool:
         """Search the continuous variables, with integers `held` or relaxed. True if nothing is left to learn."""
-        centre, cost, bound, plain = None, np.inf, -np.inf, False
+        cost, proposed = np.inf, False
         while not self.spent:
             proposal = self._try(point, held)
-            if proposal.tried < cost:
-                centre, cost = point, proposal.tried
+            cost = min(cost, proposal.tried)
             if proposal.point is None or gap == np.inf or self.converged:
                 return False
             if relative_gap(proposal.bound, cost if held is None else min(cost, self.upper)) <= gap:
                 return False
-            if plain and not proposal.learnt:
+            if proposed and not proposal.learnt:
                 return True
-            # The master's own optimum jumps from corner to corner. It is tried only when a shorter stride fails.
-            plain, bound = centre is None or proposal.bound <= bound or self.tactics.stride == 1, proposal.bound
-            point = proposal.point if plain else centre + self.tactics.stride * (proposal.point - centre)
+            point, proposed = proposal.point, True
         return False
 
     def _polish(self) -> None:
