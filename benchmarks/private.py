@@ -2,8 +2,8 @@
 
 python benchmarks/private.py [scenarios hundred_hubs] [commitment committed_scenarios risk which_method]
 
-Times are CPU seconds of one process, which holds every agent. `extensive` gets PATIENCE of them (40). Where it has
-not closed its gap by then, a plan is measured from its lower bound, which overstates the distance. SEEDS (30) sets the
+Times are CPU seconds of one process, which holds every agent. `extensive` gets PATIENCE of them (40). Where it has not
+closed its gap by then, a plan is measured from the best lower bound, which overstates the distance. SEEDS (30) sets the
 number of parks, and METHOD (newton) the price rule. KEEP names a folder in which the answers of `extensive` are kept
 for the next run.
 """
@@ -48,10 +48,17 @@ def in_one_solve(case, seconds=PATIENCE):
     def in_time(solver, *terms, **more):
         if time.process_time() > deadline:
             return Solution("inaccurate", np.zeros(solver.getNumCol()), np.zeros(0)), -math.inf
-        solver.cbMipInterrupt.subscribe(lambda event: event.interrupt(time.process_time() > deadline))
+        bounds = [-math.inf]  # once it is stopped, HiGHS no longer gives its bound
+
+        def look(event):
+            bounds.append(event.data_out.mip_dual_bound)
+            event.interrupt(time.process_time() > deadline)
+
+        solver.cbMipInterrupt.subscribe(look)
         found, bound = run_whole(solver, *terms, **more)
-        stopped = solver.getModelStatus() == highs.Status.kInterrupt
-        return Solution("optimal", found.x, found.duals) if stopped and found.x.any() else found, bound
+        if found.status == "inaccurate" and time.process_time() > deadline and found.x.any():
+            return Solution("optimal", found.x, found.duals), bounds[-1]
+        return found, bound
 
     with patch.object(highs, "run_whole", in_time):
         return planned(case, "extensive", gap=1e-4)
@@ -71,14 +78,15 @@ def compared(what, cases):
     for seed, case in cases:
         ours, best = planned(case), reference(case)
         assert ours["status"] == best["status"] == "converged"
-        closed = best["gap"] <= 1.5e-4
-        above = ours["objective"] / best["objective" if closed else "lower_bound"] - 1
+        closed = best["gap"] is not None and best["gap"] <= 1.5e-4
+        floor = best["objective"] if closed else max(best["lower_bound"] or -math.inf, ours["lower_bound"])
+        above = ours["objective"] / floor - 1
         false = ours["lower_bound"] > min(best["objective"], ours["objective"]) * (1 + 1e-7)
         rows.append((100 * above, ours["rounds"]["total"], 100 * ours["gap"], ours["cpu"], false, not closed))
         print(
             f"  seed {seed}, {len(case['agents']) // 2} hubs: {100 * above:.3f}% above, gap {100 * ours['gap']:.2f}%, "
             f"{ours['rounds']['total']} rounds, {ours['cpu']:.1f} s; extensive {best['cpu']:.1f} s"
-            + f", stopped {100 * (best['objective'] / best['lower_bound'] - 1):.3f}% above its bound"
+            + f", stopped {100 * (best['objective'] / floor - 1):.3f}% above"
             * (not closed),
             flush=True,
         )
@@ -147,7 +155,7 @@ def hundred_hubs():
         print("the central solve found no dispatch in that time")
         return
     report("100 hubs: its cost", other["objective"])
-    report("100 hubs: its proven gap, %", 100 * other["gap"])
+    report("100 hubs: its proven gap, %", 100 * (math.inf if other["gap"] is None else other["gap"]))
     report("100 hubs: prices above the central solve, %", 100 * (ours["objective"] / other["objective"] - 1))
 
 

@@ -79,6 +79,8 @@ class Alternatives:
             columns = np.flatnonzero(self._tied & ~self.layout.integer)
             lower, upper = self._near(lower, upper, columns, self.blended[columns], BLEND_BAND)
         program = replace(self.apart, lower=lower.ravel(), upper=upper.ravel())
+        if len(self.fixed.number):
+            program = self.switches.loosened(program)
         if self.scenarios:
             return self._stack(range(self.count), program, self.weights)
         self.problems[0].program = program

@@ -98,8 +98,9 @@ class Proposer:
             room[:, -1] = self._reach(self._trade(self.window.among(self.asked.scenarios, self.asked.weights, True)))
             self._sound(trade, room)
         np.maximum.accumulate(room.clip(min=0, max=room[:, -1:]), axis=1, out=room)
+        room[:, :-1], room[:, -1] = _rough(room[:, :-1], np.floor), _rough(room[:, -1], np.ceil)
         total = np.zeros((2, len(PREMIUMS), len(layout.markets) * layout.steps))
-        np.add.at(total, (slice(None), slice(None), self.cells.ravel()), room)
+        np.add.at(total.T, self.cells.ravel(), room.T)
         return Curves(total.reshape(2, len(PREMIUMS), len(layout.markets), layout.steps))
 
     def _trade(self, problem: Problem) -> Trade:
@@ -166,3 +167,9 @@ class Proposer:
                 gain = (now - wide.program.objective(x)) * self.money
                 schedules.append(Schedule(fix.number, fix.side, released, gain, layout.pair_market[own], move))
         return Schedules(schedules, lift * self.money)
+
+
+def _rough(values: Array, rounded: np.ufunc) -> Array:
+    """To about three digits. A proposal needs no more, and more would give away a limit exactly."""
+    mantissa, exponent = np.frexp(values)
+    return np.ldexp(rounded(mantissa * 512) / 512, exponent)

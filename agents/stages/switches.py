@@ -5,6 +5,7 @@ choice, and any other integer is held by two. Arrays over columns have a row a s
 stage is one choice for all of them.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +14,7 @@ from ...protocols.errors import InfeasibleError, Shortfall
 from ...protocols.messages.window import Choices, Fix, Span
 from ...protocols.wire import Array
 from ..compiler.layout import Layout
-from ..solvers.program import Program, row_sizes
+from ..solvers.program import Program, entry_rows, row_sizes
 from ..solvers.propagation import Propagation
 
 UNHELD = 1e-12  # the doubt of an integer that is whole, but could still move
@@ -49,6 +50,15 @@ class Switches:
         high = np.where(whole, high, low)
         low, high = np.where(taken, low, lower.ravel()), np.where(taken, high, upper.ravel())
         return common(low.reshape(lower.shape), high.reshape(lower.shape), self.first)
+
+    def loosened(self, program: Program) -> Program:
+        """With room in each inequality that held variables alone just meet. An interior-point method needs that."""
+        matrix, sizes = program.matrix, row_sizes(program.matrix, self.scale)
+        moving = np.bincount(
+            entry_rows(matrix), (program.lower < program.upper)[matrix.indices] * np.abs(matrix.data), len(sizes)
+        )
+        met = matrix @ np.where(program.lower < program.upper, 0, program.lower) >= program.low - WHOLE * sizes
+        return replace(program, low=program.low - sizes * (met & (moving == 0) & np.isinf(program.high)))
 
     def choices(self, x: Array, bounds: tuple[Array, Array], unfixed: tuple[Array, Array], power: float) -> Choices:
         """The choices that an answer makes within its `bounds`. The `unfixed` ones show what is a choice at all."""
