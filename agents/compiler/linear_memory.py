@@ -26,7 +26,7 @@ def linear_memory() -> Iterator[None]:
 
 
 def _use(tocoo: Any, block_diagonal: Any) -> None:
-    CooTensor.tocoo = tocoo  # type: ignore[method-assign]
+    CooTensor.tocoo = tocoo
     conic_solver.as_block_diag_linear_operator = block_diagonal
 
 

@@ -60,8 +60,8 @@ def proposals(exchange: Exchange, view: View, hours: float, anew: bool, within: 
         lambda host: Sound(prices[rows[host]], unit[rows[host]], view.scenarios, view.weights)
     )
     room = np.zeros((2, len(PREMIUMS), *prices.shape))
-    for own, reply in zip(rows, curves, strict=True):
-        room[:, :, own] += reply.room
+    for own, sounded in zip(rows, curves, strict=True):
+        room[:, :, own] += sounded.room
     replies: list[Schedules] = exchange.ask(
         lambda host: Choose(room[:, :, rows[host]], anew, within / view.worth, lift and view.whole)
     )

@@ -36,7 +36,7 @@ def sweep_page(
         Section("Runs", [_sheet(table, keys, summaries)]),
     ]
     more = [f"and {counted(len(failures) - ALERTS, 'more run')}"] if len(failures) > ALERTS else []
-    notes = next((summary["notes"] for summary in known if summary.get("notes")), [])
+    notes: list[str] = next((summary["notes"] for summary in known if summary.get("notes")), [])
     title = f"A sweep of {known[0]['case']}" if known else "A sweep"
     return Page(title, counted(len(table), "run"), sections, tiles, [*failures[:ALERTS], *more, *notes])
 

@@ -150,7 +150,7 @@ def uneven_park(
             store |= {"charge_max": between(0.2, 0.5, capacity), "discharge_max": between(0.2, 0.5, capacity)}
             store |= {"charge_efficiency": between(0.88, 0.99), "discharge_efficiency": between(0.88, 0.99)}
             agents[f"{name}_{hub}"] = _agent("storage", store=store | {"loss_per_hour": between(0, 0.008)})
-    supply = {"type": "grid", "market": "grid", "buy_price": "tariff", "sell_price": "feed_in"}
+    supply: dict[str, Any] = {"type": "grid", "market": "grid", "buy_price": "tariff", "sell_price": "feed_in"}
     supply |= {"import_max": between(0.6, 1, peaks[:, 0].sum()), "export_max": between(0.02, 0.2, peaks[:, 0].sum())}
     utility = _agent("utility", power=supply, gas={"type": "grid", "market": "gas", "buy_price": between(28, 45)})
     return _case(steps, series, markets, {"utility": utility, **agents, **works})

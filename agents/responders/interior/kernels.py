@@ -1,5 +1,7 @@
 """Products with a matrix of fixed pattern: dense where it is so small that scipy's overhead would be all the work."""
 
+from typing import TypeAlias
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -8,7 +10,7 @@ from ...solvers.program import entry_rows, refilled
 
 MOST_DENSE = 12_000  # entries, zeros included: up to here a dense product is the quicker
 
-Matrix = Array | sp.csr_array | sp.csc_array
+Matrix: TypeAlias = Array | sp.csr_array | sp.csc_array
 
 
 class Kernel:

@@ -1,17 +1,18 @@
 """What shifting does to the peak, with and without a demand charge."""
 
 import itertools
+from collections.abc import Callable
 
 import pandas as pd
 
 from ....results.findings import Chart, Figure, Findings
-from ....scenarios.bundled.paper_park import paper_park
+from ....scenarios.bundled.paper_park import Draft, paper_park
 from .programme import with_incentives
 from .runs import Runs, Tasks, task
 
 CHARGE = 40_000  # CNY per MW, for 30 days
 HORIZONS = {"online": 1, "plan": "all"}
-SHIFTS = {"no_shifts": paper_park, "shifts": with_incentives}
+SHIFTS: dict[str, Callable[[int, int], Draft]] = {"no_shifts": paper_park, "shifts": with_incentives}
 
 
 def tasks(steps: int, seed: int) -> Tasks:

@@ -12,9 +12,9 @@ from .programme import with_incentives
 from .runs import COST, Runs, Tasks, every, paths, task
 
 STORAGE, RENEWABLES, INCENTIVES = 6.17, 7.23, 8.16
-RHO = (0.125, 0.25, 0.5, 2)  # times Lemma 2's least
-PANELS = (0.5, 2)  # times ours, as is the next
-RESPONSE = (2, 8)
+RHO = [0.125, 0.25, 0.5, 2.0]  # times Lemma 2's least
+PANELS = [0.5, 2.0]  # times ours, as is the next
+RESPONSE = [2, 8]
 
 Place = tuple[str, Any]  # a sweep, and a run in it
 WHOLE, NO_STORAGE, NO_SUN = ("parts", "whole"), ("parts", "no storage"), ("parts", "no renewables")
