@@ -1,4 +1,4 @@
-"""Reading tables and time series as their publishers, meters and spreadsheets write them. See docs/series.md."""
+"""Reading tables and series as their publishers, meters and spreadsheets write them. See docs/data-files.md."""
 
 from .table import Table, read_table
 
