@@ -145,7 +145,8 @@ def test_a_live_step_is_on_disk_before_it_counts(tmp_path, monkeypatch):
         for _ in range(3):
             forced.clear()
             live.step()
-            assert forced == ["dispatch.csv", "storage.csv", "prices.csv", "steps.csv", "state.bin.part", tmp_path.name]
+            tables = [f"{name}.csv" for name in ("dispatch", "storage", "prices", "steps", "connection")]
+            assert forced == [*tables, "state.bin.part", tmp_path.name]
 
 
 def test_a_full_disk_at_the_report_is_no_bad_input(tmp_path, monkeypatch):

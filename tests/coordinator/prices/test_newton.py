@@ -1,5 +1,6 @@
 """The interior-point rule: its rounds, the problems that trouble such methods, and its ways out of trouble."""
 
+from contextlib import nullcontext
 from typing import Literal
 
 import cvxpy as cp
@@ -79,7 +80,9 @@ def test_admm_clears_a_window_that_newton_leaves(monkeypatch):
 def test_free_variables_inequalities_and_cones(monkeypatch, bold_rounds):
     monkeypatch.setattr(newton, "BOLD_ROUNDS", bold_rounds)
     case = park(2, grid=grid(0.3), inverter={"type": "test_inverter", "market": "bus"}, load=load([10, 3]))
-    result = run(case, method="newton")
+    with nullcontext() if bold_rounds else pytest.warns(match="fell back"):
+        result = run(case, method="newton")
+    assert result.summary["fallbacks"] == (0 if bold_rounds else 2)
     assert power(result, "inverter") == approx([-4, -3], rel=1e-5)
     assert price(result) == approx([0.3, 0], abs=1e-5)
 

@@ -93,7 +93,7 @@ def test_the_run_folder_is_that_of_benders_and_either_holds_the_others_plan(tmp_
     plans = {method: run(case, method=method, horizon="all") for method in ("benders", "newton")}
     files = {method: {path.name for path in plan.folder.iterdir()} for method, plan in plans.items()}
     assert files["benders"] - files["newton"] == {"bounds.csv", "actors.csv"}
-    assert plans["newton"].summary.keys() == plans["benders"].summary.keys()
+    assert plans["newton"].summary.keys() == plans["benders"].summary.keys() | {"fallbacks"}
     assert plans["newton"].summary["objective"] == approx(plans["benders"].summary["objective"], rel=2e-3)
     for planner, operator in (("benders", "newton"), ("newton", "benders")):
         plan = plans[planner]
