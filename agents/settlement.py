@@ -132,9 +132,8 @@ def _choices(problem: Problem, answered: Array, x: Array, size: Array, excess: A
     conflict = overlap > 1e-3 * OVERLAP_TOLERANCE * unit
     if conflict.any():
         dearer = (0.5 * program.quadratic * (x + answered) + program.linear) * (x - answered)
-        purposeful = (
-            np.bincount(layout.device, dearer - OVERLAP_TOLERANCE * np.abs(program.linear) * size, len(excess)) > 0
-        )
+        noise = OVERLAP_TOLERANCE * (np.abs(program.linear) + program.quadratic * np.abs(x)) * size
+        purposeful = np.bincount(layout.device, dearer - noise, len(excess)) > 0
         purposeful |= excess > OVERLAP_TOLERANCE
         takes = problem.takes.matrix
         moved = np.abs(takes @ (x - answered)) > OVERLAP_TOLERANCE * row_sizes(takes, size)

@@ -1,12 +1,16 @@
 from typing import Literal
+from unittest.mock import patch
 
+import numpy as np
 import pytest
 from pytest import approx
 
 import parkwatt
 from oracle import hostile_park, optimum
 from parks import grid, load, park, power, price, run, store
+from parkwatt.coordinator.storage import reserve
 from parkwatt.extend import Device, Market, Model
+from parkwatt.scenarios.bundled.paper_park import paper_park
 
 both = pytest.mark.parametrize("method", ["newton", "central"])
 
@@ -86,3 +90,13 @@ def test_of_a_range_of_prices_the_one_nearest_zero_is_reported(method, asked, de
     tie = {"type": "link", "from": "bus", "to": "far", "max": 99, "reverse_max": 99}
     result = run(park(2, grid=grid(asked, import_max=5), tie=tie, load=load(demand, "far")), method=method)
     assert result.prices.price.tolist() == approx([expected] * 4, abs=1e-5)
+
+
+def test_a_solvers_last_digits_under_a_steep_value_curve_are_no_conflict():
+    case = paper_park(360, 0)
+    case["agents"]["utility"]["devices"]["power"]["demand_charges"] = [{"price": 20_000, "period": "run"}]
+    with (
+        patch.object(reserve, "SWOLLEN", np.inf),  # the tanks then learn the prices of the peaks
+        parkwatt.Live(case, method="central", storage="drift", backend="inline") as live,
+    ):
+        assert all(live.step().converged for _ in range(20))
