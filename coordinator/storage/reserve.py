@@ -9,6 +9,7 @@ from ...protocols.messages.window import PeakSignal, Reserve, Span
 from ...protocols.wire import Array
 
 PEAK_HOURS = 4  # for which a store must keep up a power, to take that much off a peak
+SWOLLEN = 10  # times the grid's price of energy: a price past this, in a step that sets a peak, is the peak's doing
 
 
 class PeakReserve:
@@ -40,10 +41,15 @@ class PeakReserve:
     def without_peaks(self, prices: Array) -> Array:
         """The last step's prices as a storage rule should learn them.
 
-        A price that pays for a higher peak can be a thousand times that of energy, and does not come again.
+        A price that pays for a higher peak can be a thousand times that of energy, and does not come again. It spreads
+        to other carriers too: a heat pump's heat is then as dear, and a CHP's as far below zero.
         """
         raised = [signal for signal in self.signals if prices[signal.market] > signal.energy_price]
         prices = prices.copy()
+        for signal in [signal for signal in raised if signal.energy_price > 0][:1]:
+            swollen = np.abs(prices) > SWOLLEN * signal.energy_price
+            swollen &= ~np.isin(self.carriers, [self.carriers[other.market] for other in raised])
+            prices[swollen] *= signal.energy_price / prices[signal.market]
         for carrier in {self.carriers[signal.market] for signal in raised}:
             most = max(signal.energy_price for signal in raised if self.carriers[signal.market] == carrier)
             prices[self.carriers == carrier] = prices[self.carriers == carrier].clip(max=most)

@@ -6,6 +6,8 @@ from pytest import approx
 
 import parkwatt
 from parks import grid, load, park, power, run, store
+from parkwatt.coordinator.storage.reserve import PeakReserve
+from parkwatt.protocols.messages.window import PeakSignal
 
 DAY_AND_NIGHT = {"daily": [0.1] * 8 + [0.2] * 12 + [0.1] * 4}
 
@@ -80,3 +82,11 @@ def test_a_rolling_run_that_sees_the_true_future_says_so(horizon, says):
     result = run(works([1.0, 2.0, 3.0], {"price": 1}), method="central", horizon=horizon)
     assert result.summary["true_future"] == ["line"] * says
     assert ("saw the true future of line" in result.report().read_text()) == says
+
+
+def test_a_peak_that_spreads_to_other_carriers_is_not_learnt_there_either():
+    reserve = PeakReserve(["power", "heat", "heat", "gas"], [0, 1, 2], 1.0)
+    reserve.signals = [PeakSignal(market=0, price=15.0, daily=0.5, energy_price=0.12)]
+    by_heat_pump, by_chp = 15.12 / 3, -15.12 / 2
+    assert reserve.without_peaks(np.array([15.12, by_heat_pump, by_chp, 0.04])) == approx([0.12, 0.04, -0.06, 0.04])
+    assert reserve.without_peaks(np.array([0.12, 5.0, 0.0, 0.04])) == approx([0.12, 5.0, 0.0, 0.04])
