@@ -56,11 +56,19 @@ def rolling():
 
 
 def step():
+    def milliseconds(**options):
+        """The median of three runs."""
+        runs = [summary(REAL_WEEK, **options) for _ in range(3)]
+        return sorted(1e3 * one["seconds"]["coordination"] / one["steps"] for one in runs)[1]
+
     for backend in ("inline", "ray"):
-        ours, central = (summary(REAL_WEEK, method=method, backend=backend) for method in ("newton", "central"))
-        seconds = ours["seconds"]["coordination"]
-        report(f"real-week online, newton, {backend}: milliseconds a step", 1e3 * seconds / ours["steps"])
-        report("  against central", seconds / central["seconds"]["coordination"], most=3)
+        report(
+            f"real-week online, {backend}: ms a step by central",
+            central := milliseconds(method="central", backend=backend),
+        )
+        for actors in (None, 2, 1):
+            ours = milliseconds(method="newton", backend=backend, actors=actors)
+            report(f"  by newton with {actors or 10} actors, against that", ours / central, most=3)
 
 
 def first_order():

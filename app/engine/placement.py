@@ -21,7 +21,8 @@ def cores() -> int:
 def place_agents(job: Job, method: str = "the method", serves: Collection[str] = ()) -> list[ActorSpec]:
     """An actor for each agent of a small park, else one for each core and site. Both backends place them alike.
 
-    Only a site knows what its own devices need, so it is told what the method `serves`.
+    The option `actors` stands in for the number of cores, in a park of any size. Only a site knows what its own devices
+    need, so it is told what the method `serves`.
     """
     shared = frozenset(market for market, traders in job.traders.items() if len(traders) > 1)
     dealer = Dealer(job)
@@ -29,14 +30,14 @@ def place_agents(job: Job, method: str = "the method", serves: Collection[str] =
 
 
 def _packs(job: Job) -> Iterator[list[str]]:
-    if len(job.agents) <= MOST_ALONE:
+    if job.options.actors is None and len(job.agents) <= MOST_ALONE:
         yield from ([name] for name in job.agents)
         return
     places: dict[tuple[str | None, bool], list[str]] = {}
     for name, agent in job.case.agents.items():
         places.setdefault((agent.site, name in job.held), []).append(name)
     for names in places.values():
-        count = min(cores(), len(names))
+        count = min(job.options.actors or cores(), len(names))
         yield from (names[len(names) * n // count : len(names) * (n + 1) // count] for n in range(count))
 
 

@@ -20,6 +20,7 @@ def _horizon(value: object) -> object:
 class Options(Strict):
     method: str = "auto"
     backend: Literal["ray", "inline"] = "ray"
+    actors: PositiveInt | None = None
     horizon: Annotated[PositiveInt | Literal["all"], BeforeValidator(_horizon)] = 1
     storage: str = "drift"
     steps: PositiveInt | None = None

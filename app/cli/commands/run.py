@@ -28,6 +28,7 @@ def run(
         str | None, option("auto (default), newton, admm, fista, gradient, benders, extensive or central.")
     ] = None,
     backend: Annotated[str | None, option("ray (default), or inline for one process.")] = None,
+    actors: Annotated[int | None, option("Pack the agents into N actors. Default: one each, up to 32.", "N")] = None,
     horizon: Annotated[str | None, option("Steps that each decision sees: 1 (default), N or all.")] = None,
     storage: Annotated[
         str | None, option("The worth of stored energy: drift (default), learnt, spar, paper or none.")

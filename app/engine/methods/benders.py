@@ -18,7 +18,7 @@ class Benders(Central):
         return ["benders"]
 
     def roles(self, futures: Futures) -> dict[str, range]:
-        return benders_roles(len(futures.names))
+        return benders_roles(len(futures.names), self.job.options.actors)
 
     def decide(self, span: Span, curve: ValueCurve | None, level: float | None = None) -> Decision:
         decision = super().decide(span, curve)
@@ -30,7 +30,7 @@ class Benders(Central):
         return self.panel.by_benders(self.carried, window, search)
 
 
-def benders_roles(scenarios: int) -> dict[str, range]:
-    count = min(cores(), scenarios)
+def benders_roles(scenarios: int, actors: int | None = None) -> dict[str, range]:
+    count = min(actors or cores(), scenarios)
     packs = [range(scenarios * n // count, scenarios * (n + 1) // count) for n in range(count)]
     return {"the master": range(0)} | {f"scenarios {pack.start + 1} to {pack.stop}": pack for pack in packs}

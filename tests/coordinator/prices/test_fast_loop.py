@@ -18,7 +18,6 @@ from parks import (
     run,
     store,
 )
-from parkwatt.app.engine import placement
 from parkwatt.coordinator.prices.rules import admm
 
 RULES = ["newton", "admm", "fista", "gradient"]
@@ -68,13 +67,18 @@ def test_linear_random_parks_match_central_at_every_horizon(method, horizon, see
     assert_matches_central(random_park(seed, 3, "linear"), method=method, horizon=horizon)
 
 
-def test_fista_takes_at_most_half_the_rounds_of_the_gradient(monkeypatch):
-    monkeypatch.setattr(placement, "MOST_ALONE", 0)  # packed, the agents answer sooner
-    monkeypatch.setattr(placement, "cores", lambda: 1)
+def test_fista_takes_at_most_half_the_rounds_of_the_gradient():
     fista, gradient = (
-        run("industrial-park", method=rule).summary["rounds"]["median"] for rule in ("fista", "gradient")
+        run("industrial-park", method=rule, actors=1).summary["rounds"]["median"] for rule in ("fista", "gradient")
     )
     assert fista <= gradient / 2
+
+
+def test_agents_packed_into_fewer_actors_give_the_same_result():
+    runs = [run("industrial-park", method="newton", steps=6, actors=count) for count in (None, 3, 1, 99)]
+    assert [each.summary["actors"] for each in runs] == [10, 3, 1, 10]
+    for each in runs[1:]:
+        assert each.agents.cost.tolist() == approx(runs[0].agents.cost.tolist(), rel=1e-4, abs=0.1)
 
 
 @pytest.mark.parametrize("method", ["newton", "admm"])
