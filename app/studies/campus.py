@@ -15,7 +15,6 @@ from . import Show
 from .sweeping import swept
 
 DAYS, FEWEST_STEPS = 16, 3
-EVERY = {1: 1, 2: 4}  # of the days is run, by turbines: the second triples the work, and changes no decision
 SCENARIOS = {1: 9, 2: 27}  # by turbines: as many as three branches for each uncertain series would give
 # The paper's Table 4, by turbines: the saving in %, how much sooner Benders ends the longest step, and costs in USD.
 PAPER_SAVING = {1: 0.955, 2: 1.249}
@@ -34,8 +33,9 @@ NOTES = [
     "react later, through the stores and the CHP. A two-stage program overrates that freedom, since each scenario's "
     "later steps know its whole path. A second turbine raises a saving in percent by lowering the cost.",
     "Speed compares the longest step of the first day, as the paper does, leaving out the first step, which compiles "
-    "the model. A figure under 1 means that one solve was quicker. Most steps are easy for one solve, and there "
-    "Benders only pays for its rounds; it gains in the few that are hard. So the ratio of mean steps is given too.",
+    "the model. A figure under 1 means that one solve was quicker. Where a step is easy for one solve, Benders only "
+    "pays for its rounds. It gains with more scenarios, and where one solve must branch for long. The ratio of mean "
+    "steps is given too.",
     "The paper's profiles exist only as figures, so its costs in USD cannot be reproduced; they are shown for scale.",
 ]
 
@@ -48,7 +48,7 @@ def study(show: Show, size: float = 1.0, seed: int = 0) -> Findings:
     tasks: dict[tuple[str, int, str, int], Callable[[], dict[str, float]]] = {
         ("turbines", turbines, "day", day): partial(_costs, turbines, day, steps)
         for turbines in reversed(SCENARIOS)
-        for day in days[:: EVERY[turbines]]
+        for day in days
     }
     total = len(tasks) + len(SCENARIOS)
     found = gather(tasks, lambda done, _, text: show(done, total, text), parallel=len(days) > 1)
@@ -64,7 +64,7 @@ def study(show: Show, size: float = 1.0, seed: int = 0) -> Findings:
         timed.append(seconds)
     setting = (
         f"The bundled campus over {steps} half hours, 16 steps ahead: {len(days)} seeded day(s) with one wind turbine "
-        f"and {SCENARIOS[1]} scenarios, and {len(days[:: EVERY[2]])} of them with two and {SCENARIOS[2]}. Every "
+        f"and {SCENARIOS[1]} scenarios, and the same days with two and {SCENARIOS[2]}. Every "
         "controller meets the same real prices and wind, and plans for the worst case of cars that have not arrived. "
         f"Scenario MPC is solved in one piece; on the first day also by Benders, on the {backend} backend."
     )
