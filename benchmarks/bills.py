@@ -18,7 +18,7 @@ from scipy.optimize import linprog
 
 import parkwatt
 
-FILE = Path(__file__).parents[2] / "shared" / "data" / "load_uci_steel_korea_2018_15min.csv"
+FILE = Path(__file__).resolve().parents[2] / "shared" / "data" / "load_uci_steel_korea_2018_15min.csv"
 STEPS, HOURS, RATE = 14 * 96, 0.25, 15.0
 CAPACITY, POWER, EFFICIENCY, INITIAL = 400.0, 200.0, 0.95, 200.0
 DAILY = [0.16 if 8 <= hour < 20 else 0.08 for hour in range(24)]

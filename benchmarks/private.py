@@ -77,29 +77,31 @@ def compared(what, cases):
     rows = []
     for seed, case in cases:
         ours, best = planned(case), reference(case)
-        assert ours["status"] == best["status"] == "converged"
-        closed = best["gap"] is not None and best["gap"] <= 1.5e-4
-        floor = best["objective"] if closed else max(best["lower_bound"] or -math.inf, ours["lower_bound"])
-        above = ours["objective"] / floor - 1
-        false = ours["lower_bound"] > min(best["objective"], ours["objective"]) * (1 + 1e-7)
-        rows.append((100 * above, ours["rounds"]["total"], 100 * ours["gap"], ours["cpu"], false, not closed))
+        assert ours["status"] == "converged"
+        found, bound = best.get("objective") or math.inf, best.get("lower_bound") or -math.inf
+        closed = found - bound <= 1.5e-4 * abs(bound) < math.inf
+        floor = found if closed else max(bound, ours["lower_bound"])
+        above, against = (100 * (ours["objective"] / other - 1) for other in (floor, min(found, 1e300)))
+        false = ours["lower_bound"] > min(found, ours["objective"]) * (1 + 1e-7)
+        rows.append((above, against, ours["rounds"]["total"], 100 * ours["gap"], ours["cpu"], false, closed))
+        ending = "" if closed else ", no dispatch" if found == math.inf else f", unfinished: ours {against:+.3f}%"
         print(
-            f"  seed {seed}, {len(case['agents']) // 2} hubs: {100 * above:.3f}% above, gap {100 * ours['gap']:.2f}%, "
-            f"{ours['rounds']['total']} rounds, {ours['cpu']:.1f} s; extensive {best['cpu']:.1f} s"
-            + f", stopped {100 * (best['objective'] / floor - 1):.3f}% above"
-            * (not closed),
+            f"  seed {seed}, {len(case['agents']) // 2} hubs: {above:.3f}% above, gap {100 * ours['gap']:.2f}%, "
+            f"{ours['rounds']['total']} rounds, {ours['cpu']:.1f} s; extensive {best['cpu']:.1f} s{ending}",
             flush=True,
         )
-    above, rounds, gaps, seconds, false, stopped = np.array(rows).T
-    report(f"{what}: median % above the optimum", np.median(above), most=0.3)
-    report(f"{what}: worst % above the optimum", above.max(), most=1.5)
-    report(f"{what}: median rounds", np.median(rounds), most=300)
-    report(f"{what}: most rounds", rounds.max())
-    report(f"{what}: bounds above the optimum", false.sum(), most=0)
-    report(f"{what}: median proven gap, %", np.median(gaps))
-    report(f"{what}: worst proven gap, %", gaps.max())
-    report(f"{what}: median seconds", np.median(seconds))
-    report(f"{what}: parks that extensive did not finish", stopped.sum())
+    above, against, rounds, gaps, seconds, false, closed = np.array(rows).T
+    report(f"{what}: median % above the optimum, or else its bound", np.median(above), most=0.3)
+    report("  worst", above.max(), most=1.5)
+    report(f"  parks that extensive finished, of {len(rows)}", closed.sum())
+    report("  worst % above the optimum among those", above[closed > 0].max(initial=0))
+    report("  worst % above the best dispatch of extensive, among all", against.max())
+    report("  median rounds", np.median(rounds), most=300)
+    report("  most rounds", rounds.max())
+    report("  bounds above the optimum", false.sum(), most=0)
+    report("  median proven gap, %", np.median(gaps))
+    report("  worst proven gap, %", gaps.max())
+    report("  median seconds", np.median(seconds))
 
 
 def commitment():
