@@ -26,7 +26,7 @@ from committed_parks import committed_park
 
 import parkwatt
 from measure import main, report
-from parkwatt.agents.solvers import highs
+from parkwatt.agents.solvers import highs, integer
 from parkwatt.agents.solvers.program import Solution
 
 PATIENCE, SEEDS = float(os.environ.get("PATIENCE", 40)), int(os.environ.get("SEEDS", 30))
@@ -42,25 +42,34 @@ def planned(case, method=METHOD, **options):
 
 
 def in_one_solve(case, seconds=PATIENCE):
-    """HiGHS is stopped after so many seconds, and what it has by then is the answer."""
-    deadline, run_whole = time.process_time() + seconds, highs.run_whole
+    """HiGHS is stopped in time, and what it has by then is the answer.
+
+    An either/or conflict calls for another integer program. So each gets most of the time that is left, and in any case
+    enough to find one answer.
+    """
+    end, run_whole, mixed, turn = time.process_time() + seconds, highs.run_whole, integer.mixed, {}
+
+    def begun(*terms):
+        turn.update(deadline=0.8 * end + 0.2 * time.process_time(), answered=False)
+        return mixed(*terms)
 
     def in_time(solver, *terms, **more):
-        if time.process_time() > deadline:
+        if turn["answered"] and time.process_time() > turn["deadline"]:
             return Solution("inaccurate", np.zeros(solver.getNumCol()), np.zeros(0)), -math.inf
         bounds = [-math.inf]  # once it is stopped, HiGHS no longer gives its bound
 
         def look(event):
             bounds.append(event.data_out.mip_dual_bound)
-            event.interrupt(time.process_time() > deadline)
+            event.interrupt(time.process_time() > turn["deadline"] and event.data_out.mip_primal_bound < math.inf)
 
         solver.cbMipInterrupt.subscribe(look)
         found, bound = run_whole(solver, *terms, **more)
-        if found.status == "inaccurate" and time.process_time() > deadline and found.x.any():
+        turn["answered"] = True
+        if found.status == "inaccurate" and time.process_time() > turn["deadline"] and found.x.any():
             return Solution("optimal", found.x, found.duals), bounds[-1]
         return found, bound
 
-    with patch.object(highs, "run_whole", in_time):
+    with patch.object(highs, "run_whole", in_time), patch.object(integer, "mixed", begun):
         return planned(case, "extensive", gap=1e-4)
 
 

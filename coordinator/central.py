@@ -15,14 +15,16 @@ def decide_centrally(
     exchange: Exchange, span: Span, curve: ValueCurve | None, gap: float = 1e-4, held: Sequence[Detail] = ()
 ) -> Decision:
     """A conflict takes a second solve, of the tight form, which is exact."""
+    bound = -np.inf
     for tight in (False, True):
         exchange.open(reformed(span, tight=tight), curve)
         (solved,) = exchange.ask(lambda _: SolveWithin(gap, list(held)))
         (outcome,) = outcomes = exchange.settle()
+        bound = max(bound, solved.lower_bound)
         if not outcome.conflicts:
             break
     branch = Branch(outcomes, exchange.all_prices(np.zeros((0, span.steps)), outcomes))
-    bound = min(solved.lower_bound, outcome.objective)
+    bound = min(bound, outcome.objective)
     return Decision(
         [branch], not outcome.conflicts, outcome.objective, bound, ahead=[solved.ahead], excess=outcome.excess
     )
