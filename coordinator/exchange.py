@@ -51,7 +51,7 @@ class Exchange:
         self.price = typical_price(introductions)
         self.sizes = market_sizes(introductions, len(names), self.power)  # of all markets; they grow with trade
         extent = sum(hello.extent for hello in introductions)
-        self.form = Form(ceiling=CEILING * self.price, reach=REACH * extent or np.inf)
+        self.form = Form(ceiling=CEILING * self.price, reach=REACH * extent or np.inf, power=self.power)
         self._latest: list[Outcome] = []  # the settlement that the hosts hold
 
     @property

@@ -16,6 +16,7 @@ from ..modelling.window import Values, Window
 from .parts.demand_charge import DAYS, UNKNOWN, DemandCharge, charged, peaks_of
 
 MOST_CHARGES = 24
+RESERVE_SHARE = 0.5  # of the reserve's worth: a premium up to this may be only stores refilling, and is no rent
 
 
 class Grid(Costed):
@@ -58,7 +59,8 @@ class Grid(Costed):
 
     def initial_state(self) -> dict[str, Any]:
         peaks = [charge.peak_so_far for charge in self.demand_charges]
-        return {"peak": peaks, "recent": [UNKNOWN] * (DAYS + 1) * len(peaks), "last_step": -1} if peaks else {}
+        recent, strain = [UNKNOWN] * (DAYS + 1) * len(peaks), [0, 0, 0] * len(peaks)
+        return {"peak": peaks, "recent": recent, "strain": strain, "last_step": -1} if peaks else {}
 
     def model(self, window: Window) -> Model:
         bought = window.variable(high=self.import_max)
@@ -80,6 +82,9 @@ class Grid(Costed):
             d.keep("peak", np.column_stack([peaks.running(imported)[:, -1] for peaks in every]))
             d.keep("last_step", np.full(len(imported), d.span.start + d.span.carry - 1))
             d.keep("recent", np.hstack([peaks.remembered(imported) for peaks in every]))
+            reserve = max((worth for _, worth in d.span.reserve.worths), default=0) if d.span.reserve else 0
+            premium = (d.prices[:, 0, 0] - _energy_price(d, d[bought]) - RESERVE_SHARE * reserve) * d.cleared
+            d.keep("strain", np.hstack([peaks.strained(d[bought], premium) for peaks in every]))
 
         return replace(model, cost=model.cost + sum(costs), constraints=[*chain(*limits)], finish=finish)
 
@@ -114,10 +119,14 @@ class Grid(Costed):
         bought, every = (-taken).clip(min=0), peaks_of(d)
         at_risk = np.array([peaks.price[:, 0] * peaks.risk(bought) for peaks in every])
         daily = np.array([1 / max(peaks.days, 1) for peaks in every]) @ at_risk
-        energy = d.buy_price + d.cost + 2 * d.cost_quadratic * bought
-        if d.devices[0].emission is not None:
-            energy = energy + _tonnes(d) * d.devices[0]._carbon_price
-        return map(PeakSignal, markets.tolist(), at_risk.sum(axis=0).tolist(), daily.tolist(), energy[:, 0].tolist())
+        energy = _energy_price(d, bought)
+        return map(PeakSignal, markets.tolist(), at_risk.sum(axis=0).tolist(), daily.tolist(), energy.tolist())
+
+
+def _energy_price(d: Values, bought: Array) -> Array:
+    """Of one more unit in the window's first step, with no demand charge."""
+    carbon = 0 if d.devices[0].emission is None else _tonnes(d) * d.devices[0]._carbon_price
+    return (d.buy_price + d.cost + 2 * d.cost_quadratic * bought + carbon)[:, 0]
 
 
 def _tonnes(d: Values) -> Array:

@@ -19,6 +19,7 @@ class Form(msgspec.Struct, array_like=True, frozen=True, omit_defaults=True):
     reach: float = math.inf  # more than anything in the park can move, unless two devices with no limit trade
     tight: bool = False  # with limits that hold whichever way each either/or goes
     lenient: bool = False  # a store may sink under its minimum, at the price `ceiling`
+    power: float = 1.0  # that is typical of the park
 
 
 class Reserve(msgspec.Struct, array_like=True, frozen=True):

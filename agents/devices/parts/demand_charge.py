@@ -21,6 +21,9 @@ UNKNOWN = -1.0
 DOUBT = 0.2  # the chance, by the past days, that the rest of a period stays under the level that is expected
 MARGIN = 0.8  # of that level, which is taken as sure. Import rises to a level that is free, so this lets it sink again
 SAFE = (0.7, 0.9)  # of the period's peak: with recent imports between these, the risk of a new peak goes from 0 to 1
+YIELD = 0.2  # of the free level: how far it gives way at a time, when holding it costs more than it saves
+LEAST_LEVEL = 0.25  # of the park's typical power: a lower level gives way as if it were this
+AT_LEVEL = 1e-4  # an import within this share of a level is at it
 
 
 class DemandCharge(Strict):
@@ -51,7 +54,8 @@ class Peaks:
     """One demand charge of like grids, over a window. Arrays have a row a grid, and a column a step.
 
     The state `peak` holds each charge's highest import so far, in the period of the `last_step` carried out. `recent`
-    holds its highest in each of the run's last days, from today back.
+    holds its highest in each of the run's last days, from today back. `strain` holds a level that has been conceded in
+    this period, the rent that holding to it has cost since, and the hours since.
     """
 
     def __init__(self, d: Values, number: int) -> None:
@@ -66,9 +70,12 @@ class Peaks:
         self.reached: Array = d.peak[:, number, None] * (period[1:] == period[0])  # before the window
         self.opening: Array = self.reached * (steps[1:] == span.start) * (self.last < 0)  # `peak_so_far`
         self.recent: Array = d.recent.reshape(len(d.devices), -1, DAYS + 1)[:, number]
+        self.strain: Array = d.strain.reshape(len(d.devices), -1, 3)[:, number] * self.goes_on[0]
+        self.in_first: Array = period[1:] == period[1]
         self.in_last: Array = period[1:] == period[-1]  # the step is in the period that the window ends in
         ends = np.minimum(np.append(starts, np.inf), span.start + span.remaining)
         self.days_unseen = (ends[period[-1]] - span.start - span.steps) * d.hours / 24  # of that period
+        self.hours_unseen = max(ends[period[1]] - span.start - span.steps, 0) * d.hours  # of the first period
         self.days = (ends[period[1]] - ends[period[1] - 1]) * d.hours / 24  # that the run has of the first period
 
     def free(self) -> Array:
@@ -78,10 +85,28 @@ class Peaks:
         """
         past, days = self.recent[:, 1:], self.days_unseen
         past = past[:, past[0] != UNKNOWN]
+        known = np.maximum(self.reached, self.strain[:, :1] * self.in_first * (self.hours_unseen > 0))
         if days <= 0 or not past.size:
-            return self.reached
+            return known
         expected = np.quantile(past, DOUBT ** (1 / days), axis=1) * MARGIN * min(days, 1)
-        return np.maximum(self.reached, expected[:, None] * self.in_last)
+        return np.maximum(known, expected[:, None] * self.in_last)
+
+    def strained(self, bought: Array, premium: Array) -> Array:
+        """`strain` after the window's first step, in which the market's price was `premium` above that of energy.
+
+        A higher peak is paid once and serves for the rest of the period, but a window sees only its own gain. So it
+        would shed load or burn fuel for ever, to keep to a level that is too low. Where import is held at the level,
+        the premium is the rent of one more unit of peak. The level gives way once that rent, kept up over the unseen
+        hours, would pay the charge.
+        """
+        (level, rent, hours), free, counted = self.strain.T, self.free(), self.counts * bought
+        size = np.maximum(free, LEAST_LEVEL * self.span.form.power)
+        over = (counted - free) / size
+        held = (self.counts[:, 0] > 0) & (over[:, 0] > -AT_LEVEL) & (over < AT_LEVEL).all(axis=1)
+        rent = (rent + held * premium.clip(min=0) * self.hours) * (over[:, 0] < AT_LEVEL)
+        hours = hours + self.hours
+        due = rent * self.hours_unseen > self.price[:, 0] * np.maximum(hours, min(24, 6 * self.days))
+        return np.column_stack([np.where(due, free[:, 0] + YIELD * size[:, 0], level), rent * ~due, hours * ~due])
 
     def remembered(self, bought: Array) -> Array:
         """`recent` after the window's first step."""

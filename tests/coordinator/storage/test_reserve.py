@@ -90,3 +90,13 @@ def test_a_peak_that_spreads_to_other_carriers_is_not_learnt_there_either():
     by_heat_pump, by_chp = 15.12 / 3, -15.12 / 2
     assert reserve.without_peaks(np.array([15.12, by_heat_pump, by_chp, 0.04])) == approx([0.12, 0.04, -0.06, 0.04])
     assert reserve.without_peaks(np.array([0.12, 5.0, 0.0, 0.04])) == approx([0.12, 5.0, 0.0, 0.04])
+
+
+@pytest.mark.parametrize(("days", "peak"), [(14, 100), (2, 0)])
+def test_a_peak_that_pays_only_over_many_days_is_conceded(days, peak):
+    """The engine costs 0.2 more than the grid. A kW of peak saves 4.8 a day, and costs 15."""
+    supply = grid(0.1, demand_charges=[{"price": 15, "period": "run"}])
+    engine = {"type": "converter", "gives": {"bus": 1}, "max": 100, "cost": 0.3}
+    result = run(park(24 * days, supply=supply, works=load(100), engine=engine), method="central")
+    assert max(-np.array(power(result, "supply"))) == approx(peak, abs=1e-3)
+    assert result.summary["cost"] <= 0.3 * 100 * 24 * days - 30 * peak + 1e-6
