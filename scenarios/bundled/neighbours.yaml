@@ -1,5 +1,6 @@
 # A metal works and a bakery think of sharing one grid connection and a battery. All figures are made up.
 format: 1
+name: neighbours
 unit: kW
 currency: EUR
 time: {start: "2026-02-01 00:00", step: 1h, steps: 672, timezone: Europe/Berlin}
