@@ -95,7 +95,7 @@ def _follows(start: TimeColumn, length: Array, exactly: bool = False) -> bool:
     if len(walls) < 2:
         return bool(len(walls) and length[0] > 0)
     apart = np.median(np.diff(np.unique(walls)).tolist() or [np.inf])
-    return bool(0.9 * apart * exactly < np.median(length) <= 1.1 * apart)
+    return bool((0.9 * apart if exactly else 0) < np.median(length) <= 1.1 * apart)
 
 
 def _anchored(column: TimeColumn) -> bool:

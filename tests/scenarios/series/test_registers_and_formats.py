@@ -222,3 +222,8 @@ def test_check_on_a_data_file(file):
     assert "3 rows of 15 min, 2025-02-01 00:00 to 2025-02-01 00:45" in done.stdout
     found = resolver(yaml.safe_load(done.stdout)["series"], "2025-02-01", step="15min")
     assert (found["bezug_kwh"], found["a_b"]) == (approx([6, 6, 6]), approx([2, 2, 2]))
+
+
+def test_one_day_with_a_start_and_an_end_in_each_of_its_rows(tmp_path):
+    (tmp_path / "day.csv").write_text("from,to,meter,load\n2024-05-13,2024-05-14,A,4\n2024-05-13,2024-05-14,B,6\n")
+    assert read(tmp_path / "day.csv", {"where": {"meter": "B"}}) == approx([6, 6, 6])
