@@ -204,7 +204,7 @@ def findings(case, best, method, gap=1e-3):
     if best is None:  # right only if a store was let under its minimum
         return ["feasible"] * (not any("minimum" in text for text in summary["warnings"])), 0.0, rounds
     flows = result.dispatch.merge(result.prices, on=["time", "market"])
-    size = max(abs(best), (flows.power.clip(lower=0) * flows.price.abs()).sum() / 100)
+    size = max(abs(best), (flows.power.clip(lower=0) * flows.price.abs()).sum() / 100) or 1
     above, warned = (summary["cost"] - best) / size, any("gap" in text for text in summary["warnings"])
     faults = {
         "above the gap": above > gap,
