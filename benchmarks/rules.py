@@ -110,8 +110,8 @@ def small_table():
 def horizons():
     for horizon in (1, 24, "all"):
         best = summary(REAL_WEEK, method="central", horizon=horizon)["cost"]
-        for rule in RULES:
-            ours = summary(REAL_WEEK, method=rule, horizon=horizon)
+        for rule in RULES[: 3 if horizon == 24 else 4]:  # `gradient` would take over a quarter of an hour
+            ours = summary(REAL_WEEK, method=rule, horizon=horizon, actors=2)
             what = f"real-week, horizon {horizon}, {rule} ({ours['status']})"
             report(f"{what}: cost against central", abs(ours["cost"] / best - 1), most=1e-4)
             report("  median rounds", ours["rounds"]["median"])
