@@ -7,6 +7,7 @@ from copy import copy
 from dataclasses import dataclass
 
 import msgspec
+import numpy as np
 
 from ...coordinator.decision import Decision
 from ...coordinator.exchange import typical_price
@@ -24,6 +25,8 @@ from .actors import Actors
 from .explanation import explained
 from .measured import Forecasts, Measured
 from .storage_context import choose_rule, storage_context
+
+DEAREST = 100  # times the typical price: any above that is a penalty's
 
 
 @dataclass(frozen=True)
@@ -148,6 +151,8 @@ class Park:
             for branch in decision.branches
         ]
         exchange, above = self.method.exchange, decision.objective - decision.lower_bound
-        above *= above > exchange.rounding * self.job.hours
+        # In an idle step, the last digits of a flow are all the cost there is. They count at that step's own prices.
+        dearness = np.clip(np.abs(decision.branches[0].prices).max(initial=0) / exchange.price, 1, DEAREST)
+        above *= above > 2 * dearness * exchange.rounding * self.job.hours
         tolerance = self.job.options.tolerance
         return records, judge(self.roster, records, exchange.sizes, tolerance, decision.converged, above, decision.size)

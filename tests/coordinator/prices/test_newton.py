@@ -147,3 +147,11 @@ def test_a_late_shortfall_in_a_long_plan_is_named(monkeypatch):
     case = park(48, grid=grid(0.3, import_max=5), battery=store(10, 5, 20), load=load(demand))
     with pytest.raises(parkwatt.InfeasibleError, match=r"step 41.*'bus' is short by 15 kW"):
         run(case, method="newton", horizon="all")
+
+
+def test_an_idle_step_at_a_high_price_has_no_gap():
+    prices = np.r_[5, np.random.default_rng(0).uniform(20, 90, 150)].round(2)
+    market = grid("spot", sell_price="spot", export_max=1)
+    cells = store(4, 2, 1, charge_efficiency=0.95, discharge_efficiency=0.95)
+    case = park(len(prices), series={"spot": {"values": prices.tolist()}}, market=market, cells=cells)
+    assert run(case, method="newton").summary["gap"] <= 1e-3
