@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, NonNegativeFloat, PositiveFloat, PrivateAt
 from ...protocols.wire import Array
 from ..modelling.device import Device, Model, Setting
 from ..modelling.fields import Market, Price
+from ..modelling.local_time import instant
 from ..modelling.reading import Reading
 from ..modelling.window import Values, Window
 from .parts.usual_prices import LocalDay, remember_prices, usual_prices, with_gaps
@@ -110,11 +111,10 @@ class DeferrableLoad(Device):
 
 def _hours_in(moment: datetime.datetime, key: str, setting: Setting) -> float:
     """Hours since the run began. A time with no offset is on the case's clock."""
-    if moment.tzinfo is None:
-        moment = moment.replace(tzinfo=setting.edges.tz)
-        if moment.utcoffset() != moment.replace(fold=1).utcoffset():
-            raise ValueError(f"{key}: the clocks skip or repeat {moment:%Y-%m-%d %H:%M}; add an offset such as +01:00")
-    return (moment.timestamp() - setting.edges[0].timestamp()) / 3600
+    try:
+        return (instant(moment.isoformat(" "), setting.edges.tz) - setting.edges[0].timestamp()) / 3600
+    except ValueError as error:
+        raise ValueError(f"{key}: {error}") from None
 
 
 def _fits(d: Values, later: int) -> Array:

@@ -11,6 +11,7 @@ from urllib.parse import unquote, urlsplit
 
 import msgspec
 
+from ...agents.modelling.local_time import with_rules
 from ...protocols.broker.connection import DOWN, UP, Complaints, Connection, Delivery
 from ...protocols.broker.party import topic
 from ...protocols.errors import InputError
@@ -123,7 +124,7 @@ class Plant:
         if (stamp := reading.stamp) is None:
             age = (start.timestamp() if served else time.time()) - reading.arrived
         else:
-            age = start.timestamp() - (stamp if stamp.tzinfo else stamp.replace(tzinfo=start.tz)).timestamp()
+            age = start.timestamp() - stamp.replace(tzinfo=stamp.tzinfo or with_rules(start.tz)).timestamp()
         if age > fresh:
             raise InputError(f"it is stale: {age:.1f} s old, and {fresh:g} s is allowed")
         if stamp and age < -length:

@@ -12,6 +12,7 @@ from pydantic import BeforeValidator, Discriminator, Field, NonNegativeFloat, Ta
 from ....protocols.wire import Array
 from ...modelling.device import Setting
 from ...modelling.fields import Strict
+from ...modelling.local_time import instant, with_rules
 
 CLOCK = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)(?::00)?|(24):(00)")
 KILOWATT_HOURS = {"Wh": 1e-3, "kWh": 1.0, "MWh": 1e3}
@@ -130,7 +131,7 @@ def _listed(sessions: list[Session], setting: Setting) -> tuple[Array, Array, Ar
         if CLOCK.fullmatch(session.arrive):
             arrive, leave = since_midnight(session.arrive), since_midnight(session.leave)
             leave += datetime.timedelta(days=leave <= arrive)
-            midnight = datetime.datetime.combine(first.date(), datetime.time(), first.tzinfo)
+            midnight = datetime.datetime.combine(first.date(), datetime.time(), with_rules(first.tzinfo))
             days = (midnight + datetime.timedelta(days=n) for n in range(-1, (last.date() - first.date()).days + 1))
             rows += [((day + arrive).timestamp(), (day + leave).timestamp(), session.energy) for day in days]
             continue
@@ -179,13 +180,3 @@ def _filed(source: SessionFile, setting: Setting) -> tuple[Array, Array, Array]:
 def since_midnight(text: str) -> datetime.timedelta:
     hours, minutes = map(int, text.split(":")[:2])
     return datetime.timedelta(hours=hours, minutes=minutes)
-
-
-def instant(text: str, zone: datetime.tzinfo) -> float:
-    """Seconds since 1970, of a time on the zone's clock unless it has an offset of its own."""
-    moment = datetime.datetime.fromisoformat(text)
-    if moment.tzinfo is None:
-        moment = moment.replace(tzinfo=zone)
-        if moment.utcoffset() != moment.replace(fold=1).utcoffset():
-            raise ValueError(f"the clocks of {zone} skip or repeat {text}; add an offset such as +01:00")
-    return moment.timestamp()

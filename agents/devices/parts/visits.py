@@ -15,8 +15,9 @@ from pydantic import NonNegativeFloat, TypeAdapter, ValidationError
 
 from ....protocols.wire import Array
 from ...modelling.fields import Strict
+from ...modelling.local_time import instant, with_rules
 from ...modelling.reading import Reading
-from .charging_sessions import CLOCK, Stays, When, instant, since_midnight
+from .charging_sessions import CLOCK, Stays, When, since_midnight
 
 OWED, LEAVE, COUNTED = "visitors owed", "visitors leave", "counted"
 
@@ -48,7 +49,7 @@ class Clock:
         if not CLOCK.fullmatch(text):
             return round((instant(text, zone) - origin) / self.seconds, 9)
         today = datetime.datetime.fromtimestamp(origin + now * self.seconds, zone).date()
-        first = datetime.datetime.combine(today, datetime.time(), zone) + since_midnight(text)
+        first = datetime.datetime.combine(today, datetime.time(), with_rules(zone)) + since_midnight(text)
         moments = (first, first + datetime.timedelta(days=1))
         return next(step for one in moments if (step := round((one.timestamp() - origin) / self.seconds, 9)) > now)
 

@@ -178,3 +178,11 @@ def test_cars_on_ray_charge_as_they_do_centrally(shared_ray):
     case = site(charger(car("00:30", "04:00", 10)))
     on_ray = run(case, method="newton", horizon=3, backend="ray")
     assert power(on_ray, "cars") == approx(power(run(case, method="central", horizon=3), "cars"), abs=2e-3)
+
+
+@pytest.mark.parametrize("times", [("08:00", "09:00"), ("2025-03-30 08:00", "2025-03-30 09:00")])
+def test_a_car_comes_by_the_local_clock_after_it_has_changed(times):
+    sessions = [{"arrive": times[0], "leave": times[1], "energy": 5}]
+    case = park(12, supply=grid(0.1), bay={"type": "ev_charger", "market": "bus", "power": 11, "sessions": sessions})
+    case["time"] |= {"start": "2025-03-30 00:00", "timezone": "Europe/Berlin"}
+    assert power(run(case, method="central"), "bay") == approx([0] * 7 + [5] + [0] * 4, abs=1e-6)
