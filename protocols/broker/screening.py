@@ -51,7 +51,7 @@ def strictly(kind: Any) -> Callable[[bytes], Any]:
             raise Malformed(f"it has {len(payload):,} bytes, and at most {MOST_BYTES:,} are allowed")
         try:
             return decoder.decode(payload)
-        except (msgspec.MsgspecError, ValueError, OverflowError, RecursionError, MemoryError) as error:
+        except (msgspec.MsgspecError, ValueError, TypeError, OverflowError, RecursionError, MemoryError) as error:
             raise Malformed(f"it cannot be decoded: {error}") from None
 
     return decode
