@@ -31,7 +31,7 @@ def examples():
 
 @pytest.mark.parametrize("method", [*METHODS_BUILT_IN, "heavy_ball"])
 def test_a_users_device_works_on_ray_under_every_method(method, examples, shared_ray):
-    result = run(CASE, method=method, backend="ray", horizon="all", gap=1e-5)
+    result = run(CASE, method=method, backend="ray", horizon="all", gap=1e-5, tolerance=1e-6)
     assert result.summary["cost"] == approx(COST, rel=1e-4)
     assert power(result, "cell") == approx([8, 0], abs=0.05)
 
