@@ -46,11 +46,11 @@ class PeakReserve:
         """
         raised = [signal for signal in self.signals if prices[signal.market] > signal.energy_price]
         prices = prices.copy()
-        for signal in [signal for signal in raised if signal.energy_price > 0][:1]:
-            swollen = np.abs(prices) > SWOLLEN * signal.energy_price
-            swollen &= ~np.isin(self.carriers, [self.carriers[other.market] for other in raised])
-            prices[swollen] *= signal.energy_price / prices[signal.market]
-        for carrier in {self.carriers[signal.market] for signal in raised}:
+        carriers = [self.carriers[signal.market] for signal in raised]
+        if first := next((signal for signal in raised if signal.energy_price > 0), None):
+            swollen = (np.abs(prices) > SWOLLEN * first.energy_price) & ~np.isin(self.carriers, carriers)
+            prices[swollen] *= first.energy_price / prices[first.market]
+        for carrier in set(carriers):
             most = max(signal.energy_price for signal in raised if self.carriers[signal.market] == carrier)
             prices[self.carriers == carrier] = prices[self.carriers == carrier].clip(max=most)
         return prices

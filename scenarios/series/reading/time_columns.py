@@ -223,11 +223,9 @@ def _has_clock(found: re.Match[str]) -> bool:
 
 def _whole(cells: Array) -> Array:
     """Without the .0 that a program may put after a whole number."""
-    return (
-        np.array([re.sub(r"[.,]0+$", "", cell) for cell in cells], object)
-        if re.search("[.,]", "".join(cells[:50]))
-        else cells
-    )
+    if not re.search("[.,]", "".join(cells[:50])):
+        return cells
+    return np.array([re.sub(r"[.,]0+$", "", cell) for cell in cells], object)
 
 
 def _dates(table: Table, date: tuple[int, ...], alone: bool) -> Array:
